@@ -1,0 +1,1 @@
+"""Scramblers, checksums and codes that know no broadcast system."""

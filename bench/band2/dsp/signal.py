@@ -1,0 +1,94 @@
+"""A stream of samples that is computed or read only when asked for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples: TypeAlias = NDArray[np.complex64]
+Floats: TypeAlias = NDArray[np.float64]
+
+BLOCK_SAMPLES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Signal:
+    """`length` complex samples at `rate_hz`, of which any part can be read without holding the rest.
+
+    Beyond its ends a periodic signal repeats and any other is zero, so a filter needs no special case there.
+
+    >>> ramp = Signal.from_array(np.arange(4), rate_hz=1.0, periodic=True)
+    >>> ramp.read(-1, 6).real.tolist()
+    [3.0, 0.0, 1.0, 2.0, 3.0, 0.0]
+    """
+
+    rate_hz: float
+    length: int
+    fetch: Callable[[int, int], Samples]
+    """Return `count` samples from `start`, all within the signal. Callers never write to the result."""
+    periodic: bool = False
+
+    @classmethod
+    def from_array(cls, samples: NDArray[np.number], rate_hz: float, *, periodic: bool = False) -> "Signal":
+        """Wrap samples that are already in memory."""
+        held = np.ascontiguousarray(samples, dtype=np.complex64)
+        return cls(rate_hz, len(held), lambda start, count: held[start : start + count], periodic)
+
+    @classmethod
+    def from_frames(
+        cls, frame: Callable[[int], Samples], frame_samples: int, length: int, rate_hz: float, *, periodic: bool
+    ) -> "Signal":
+        """Join frames of `frame_samples` each (the last may be shorter), made by `frame(index)` when first read."""
+        recent = lru_cache(maxsize=4)(frame)
+
+        def fetch(start: int, count: int) -> Samples:
+            pieces = [
+                recent(index)[max(0, start - index * frame_samples) : start + count - index * frame_samples]
+                for index in range(start // frame_samples, (start + count - 1) // frame_samples + 1)
+            ]
+            return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+        return cls(rate_hz, length, fetch, periodic)
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.rate_hz
+
+    def read(self, start: int, count: int) -> Samples:
+        """Return `count` samples from `start`, which may lie outside the signal. Do not write to them."""
+        if start >= 0 and 0 < count <= self.length - start:
+            return self.fetch(start, count)
+        samples = np.zeros(count, np.complex64)
+        done = 0 if self.periodic else max(0, -start)
+        while done < count:
+            position = (start + done) % self.length if self.periodic else start + done
+            run = min(count - done, self.length - position)
+            if run <= 0:
+                break
+            samples[done : done + run] = self.fetch(position, run)
+            done += run
+        return samples
+
+    def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
+        """Yield the signal once, from start to end."""
+        for start in range(0, self.length, size):
+            yield self.fetch(start, min(size, self.length - start))
+
+    def to_array(self) -> Samples:
+        """Return the whole signal in memory."""
+        return np.concatenate([np.zeros(0, np.complex64), *self.blocks()])
+
+    def cut(self, start: int, count: int) -> "Signal":
+        """Return a part of the signal, which is zero beyond its ends."""
+        return Signal(self.rate_hz, count, lambda first, run: self.read(start + first, run))
+
+    def scaled(self, gain: complex) -> "Signal":
+        """Return the signal multiplied by `gain`."""
+        return replace(self, fetch=lambda start, count: self.fetch(start, count) * np.complex64(gain))
+
+    def __add__(self, other: "Signal") -> "Signal":
+        """Return the sum, with this signal's rate and length."""
+        return replace(self, fetch=lambda start, count: self.fetch(start, count) + other.read(start, count))
