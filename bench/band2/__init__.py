@@ -1,0 +1,1 @@
+"""An SDR test bench for VHF Band II."""

@@ -1,0 +1,1 @@
+"""The command `band2`: parses, calls the library, prints."""

@@ -1,0 +1,60 @@
+"""The options that several commands share. Like every command module, this imports nothing heavy."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from band2.errors import InputError
+from band2.quantities import parse_duration, parse_frequency, parse_rate
+
+
+def _quantity(parse: Callable[[str], float], metavar: str) -> Callable[[str, str], Any]:
+    def parser(text: str) -> float:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from error
+
+    return lambda flag, description: typer.Option(flag, parser=parser, metavar=metavar, help=description)
+
+
+frequency_option = _quantity(parse_frequency, "F")
+rate_option = _quantity(parse_rate, "R")
+duration_option = _quantity(parse_duration, "T")
+
+Json = Annotated[
+    Path | None, typer.Option("--json", metavar="FILE", help="Write the answer as JSON; - is standard output.")
+]
+Junit = Annotated[Path | None, typer.Option("--junit", metavar="XML", help="Write a JUnit XML report.")]
+Html = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Write a self-contained HTML report.")]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="PNG", help="Write a plot.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set an option of the system; see band2 systems.")
+]
+FileRate = Annotated[float | None, rate_option("--rate", "Sample rate, for a file that does not state it.")]
+FileDatatype = Annotated[
+    str | None, typer.Option("--datatype", metavar="TYPE", help="SigMF sample type, for a file that does not state it.")
+]
+FileCenter = Annotated[
+    float | None, frequency_option("--center", "Frequency at 0 Hz, for a file that does not state it.")
+]
+SignalFrequency = Annotated[
+    float | None, frequency_option("--frequency", "The signal's frequency; by default the stored one, else the centre.")
+]
+
+
+def parse_settings(pairs: Iterable[str] | None, flag: str = "--set") -> dict[str, str]:
+    """Turn repeated KEY=VALUE arguments into a table.
+
+    >>> parse_settings(["Side=lower", "label=A=B"])
+    {'side': 'lower', 'label': 'A=B'}
+    """
+    settings = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} {pair!r} is not of the form KEY=VALUE; write it like {flag} side=lower")
+        settings[key.strip().lower().replace("-", "_")] = value
+    return settings

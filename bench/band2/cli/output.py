@@ -1,0 +1,90 @@
+"""How every command answers: text or JSON on standard output, problems and progress on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from band2.errors import InputError
+from band2.files import check_writable, write_file
+from band2.text import printable
+from band2.verdict import Verdict
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+STANDARD_OUTPUT = Path("-")
+
+
+class Status(IntEnum):
+    """The exit status."""
+
+    PASS = 0
+    FAIL = 1
+    BAD_INPUT = 2
+    INCONCLUSIVE = 3
+    RADIO_FAULT = 4
+    INTERNAL_ERROR = 70
+    INTERRUPTED = 130
+
+
+def check_outputs(*outputs: Path | None, inputs: Sequence[Path | None] = ()) -> None:
+    """Refuse, before the work starts, outputs that cannot be written or would overwrite an input or each other."""
+    taken = {path.resolve() for path in inputs if path is not None}
+    for path in outputs:
+        if path is None or path == STANDARD_OUTPUT:
+            continue
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path} is also an input or another output of this command; choose another name")
+        taken.add(path.resolve())
+
+
+def answer(
+    results: Sequence[Mapping[str, Any]],
+    json_path: Path | None,
+    render: "Callable[[], RenderableType]",
+    verdict: Verdict | None = None,
+    **extra: Any,
+) -> None:
+    """Write the results as JSON if asked, and show `render()` unless the JSON takes standard output."""
+    if json_path is not None:
+        from band2.reports.json_report import json_report
+
+        document = json_report(results, verdict, **extra)
+        if json_path == STANDARD_OUTPUT:
+            sys.stdout.write(document)
+            return
+        write_file(json_path, document)
+    from band2.reports.console import console
+
+    console().print(render(), crop=False)
+
+
+def finish(verdict: Verdict) -> NoReturn:
+    """End the command with the exit status of a verdict."""
+    raise typer.Exit(Status[verdict.name])
+
+
+def tell(kind: str, message: str) -> None:
+    """Print one line on standard error, such as a warning."""
+    print(f"band2: {kind}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share of the work done, and shows it on a terminal but never in a pipe."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(description), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

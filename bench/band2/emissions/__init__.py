@@ -1,0 +1,1 @@
+"""Masks, the spectrum estimate, the floor and the grading rules."""

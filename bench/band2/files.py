@@ -1,0 +1,54 @@
+"""Output files that appear whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from band2.errors import InputError
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path that cannot work, so that it is found before the long work and not after."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file to write")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(path if _is_stream(path) else folder, os.W_OK):
+        raise InputError(f"cannot write {path}: {folder} is not a writable folder; choose another place")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a temporary file that takes the place of `path` only if the block ends without an error."""
+    check_writable(path)
+    if _is_stream(path):
+        with path.open("wb") as stream:
+            yield stream
+        return
+    target = path.resolve()
+    partial = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        if error.filename not in (None, str(partial), str(target.parent)):
+            raise
+        raise InputError(f"cannot write {path}: {error.strerror}; free some space or choose another place") from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write a whole file, text as UTF-8."""
+    with replacing(path) as stream:
+        stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device such as /dev/null must be written to, never replaced."""
+    return path.exists() and not path.is_file()

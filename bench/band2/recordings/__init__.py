@@ -1,0 +1,1 @@
+"""Recordings and analyser traces, one module a file format."""

@@ -1,0 +1,90 @@
+"""Samples on disk, and what is known of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from band2.dsp.signal import Floats, Signal
+
+USABLE_SHARE = 0.8
+"""The share of the sample rate that is taken to be flat when neither file nor radio says (rule 6)."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredFloor:
+    """The receiver's spectrum with no signal, at the settings of the recording that carries it."""
+
+    first_hz: float
+    """The frequency of the first point, from the recording's 0 Hz."""
+    step_hz: float
+    level_dbfs: Floats
+    """Mean power in a 1 kHz noise bandwidth."""
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What band2 knew when it wrote a recording. For anyone else's file every field has its default."""
+
+    origin: Literal["generated", "simulated", "captured"] | None = None
+    system: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    fidelity: Mapping[str, Any] = field(default_factory=dict)
+    frequency_hz: float | None = None
+    """The signal's frequency, which an offset LO puts away from the centre."""
+    radios: Mapping[str, Any] = field(default_factory=dict)
+    """Under "rx" and "tx", each radio's identity and its settings as read back, such as `gain_db`."""
+    faults: tuple[str, ...] = ()
+    """Clipping, overflow and the like, each with its cure. Any of them rules out a pass and a fail."""
+    floor: StoredFloor | None = None
+    notes: tuple[str, ...] = ()
+    """Facts that a report on this recording should repeat, such as the noise that shaping moved out of the span."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples with no gap or retune among them."""
+
+    start: int
+    length: int
+    center_hz: float | None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An open recording. Nothing is held in memory, and its channels can be read from several threads."""
+
+    source: str
+    format: str
+    datatype: str
+    """The SigMF name of the stored type."""
+    channels: tuple[Signal, ...]
+    """Integer types are scaled so that full scale is 1."""
+    stretches: tuple[Stretch, ...]
+    """In order, covering every sample."""
+    usable_span_hz: float | None = None
+    """The two-sided width about 0 Hz that is flat, where the file or the radio says."""
+    provenance: Provenance = field(default_factory=Provenance)
+    stated_by: Mapping[str, str] = field(default_factory=dict)
+    """Where "datatype", "sample_rate_hz" and "center_hz" came from: "user", "header" or "name"."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def signal(self) -> Signal:
+        """The first channel."""
+        return self.channels[0]
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.signal.rate_hz
+
+    @property
+    def center_hz(self) -> float | None:
+        """The frequency at 0 Hz when the recording starts."""
+        return self.stretches[0].center_hz
+
+    @property
+    def half_span_hz(self) -> float:
+        """How far from 0 Hz a measurement can be trusted."""
+        return min(self.usable_span_hz or USABLE_SHARE * self.sample_rate_hz, self.sample_rate_hz) / 2

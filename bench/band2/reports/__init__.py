@@ -1,0 +1,1 @@
+"""Terminal, JSON, JUnit, CSV, HTML and plots: pure functions of a result."""

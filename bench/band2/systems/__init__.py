@@ -1,0 +1,1 @@
+"""The broadcast systems: parameters, modulator and receiver side by side."""

@@ -1,0 +1,1 @@
+"""Radios behind one protocol. This package never imports band2."""

@@ -1,0 +1,152 @@
+"""The protocol that every radio follows, real or not."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from types import TracebackType
+from typing import Literal, Protocol, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples: TypeAlias = NDArray[np.complex64]
+"""Complex baseband on which the converter's full scale is 1 for each of I and Q."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values from `low` to `high`, in steps of `step` where that is not zero."""
+
+    low: float
+    high: float
+    step: float = 0.0
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def floor(self, value: float) -> float:
+        """Return the highest value of the range that is not above `value`, or else its lowest.
+
+        >>> Range(0, 40, 8).floor(13), Range(0, 40, 8).floor(-3)
+        (8, 0)
+        """
+        above = min(max(value, self.low), self.high) - self.low
+        return self.low + (int(above / self.step + 1e-9) * self.step if self.step else above)
+
+
+@dataclass(frozen=True)
+class PathLimits:
+    """What a radio's transmit or receive path can do."""
+
+    frequency_hz: Range
+    sample_rate_hz: Range
+    """The rates at which the radio is within its specification and its link keeps up."""
+    gain_db: Range
+    preferred_rate_hz: float
+    """A rate whose usable span holds the LO and every mask beside it."""
+    usable_share: float
+    """The share of the sample rate, about the LO, that is flat."""
+    bits: int | None
+    """The converter's resolution, where it is known."""
+    max_power_dbm: float | None = None
+    """For a transmitter its highest output at the highest gain; for a receiver the input that damages it."""
+    max_samples: int | None = None
+    """The longest loop or unbroken capture."""
+    channels: int = 1
+
+
+@dataclass(frozen=True)
+class RadioInfo:
+    """Who a radio is and what it can do."""
+
+    uri: str
+    name: str
+    kind: Literal["real", "simulated", "file"]
+    tx: PathLimits | None
+    rx: PathLimits | None
+    full_duplex: bool
+    shared_rate: bool = False
+    """Whether both paths must run at one sample rate."""
+    serial: str | None = None
+    firmware: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings of one path. A radio returns the ones that it read back in the same form."""
+
+    center_hz: float
+    """The LO: the frequency at 0 Hz of the samples."""
+    sample_rate_hz: float
+    gain_db: float
+    channels: int = 1
+    details: Mapping[str, str | float | bool] = field(default_factory=dict)
+    """In a read-back, the rest of the state that a report should name: filter width, gain stages, antenna."""
+
+
+@dataclass(frozen=True)
+class Loop:
+    """One period of a seamless waveform."""
+
+    length: int
+    blocks: Callable[[], Iterator[Samples]]
+    """Yield the period from its start. It can be called again, and from another thread."""
+
+
+class Radio(Protocol):
+    """An open radio. Leaving its `with` block switches the transmitter off and releases the device.
+
+    No call waits without a deadline. A refused request raises RadioSettingError before anything is changed; trouble
+    with the device raises RadioFaultError.
+    """
+
+    @property
+    def info(self) -> RadioInfo: ...
+
+    def tune_tx(self, tuning: Tuning) -> Tuning:
+        """Set up the transmit path, still silent, and return what was read back; its gain takes effect on `transmit`.
+
+        A real radio refuses unless it was opened with consent to transmit.
+        """
+        ...
+
+    def transmit(self, loop: Loop) -> Tuning:
+        """Start repeating `loop`, set the gain last, and return the settings as read back once it is on the air.
+
+        NaN and samples beyond full scale are refused, never wrapped.
+        """
+        ...
+
+    def check_tx(self) -> None:
+        """Raise SamplesLostError if transmission has had a gap since the last check, RadioFaultError if it died."""
+        ...
+
+    def stop_tx(self, *, drain: bool = False) -> None:
+        """Leave nothing on the air, trying every step even if one fails. It is safe at any time, also after a crash.
+
+        With `drain`, the period under way is first sent to its end.
+        """
+        ...
+
+    def tune_rx(self, tuning: Tuning) -> Tuning:
+        """Set up the receive path with manual gain, and return what was read back."""
+        ...
+
+    def receive(self, count: int) -> Iterator[Samples]:
+        """Yield exactly `count` unbroken samples, none from before the call, in blocks indexed [channel, sample].
+
+        Raises SamplesLostError, possibly after some blocks, if they are not unbroken.
+        """
+        ...
+
+    def close(self) -> None:
+        """Switch the transmitter off and release the device. Closing twice does no harm."""
+        ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()

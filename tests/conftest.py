@@ -1,0 +1,42 @@
+import json
+import os
+from dataclasses import dataclass
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not strict JSON"))
+
+    @property
+    def result(self):
+        [result] = self.json["results"]
+        return result
+
+    def refusal(self):
+        """Check that this was bad input told in one line, and return the line."""
+        assert (self.status, self.out, self.err.count("\n")) == (2, "", 1), self
+        return self.err
+
+
+@pytest.fixture
+def band2(capsys, tmp_path, monkeypatch):
+    """Run a command line in this process, in a scratch folder."""
+    from band2.cli.main import run
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
