@@ -1,0 +1,1 @@
+"""DRM robustness mode E (DRM+), after ETSI ES 201 980."""

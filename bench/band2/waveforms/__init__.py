@@ -1,0 +1,1 @@
+"""Test signals at any rate and length, their level, and their way into a file."""

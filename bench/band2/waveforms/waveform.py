@@ -1,0 +1,90 @@
+"""A system's signal at a chosen rate and length."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from itertools import count
+from typing import Any
+
+from band2.dsp.signal import Signal
+from band2.errors import InputError
+from band2.options import parse_model
+from band2.quantities import format_duration, format_rate
+from band2.recordings.recording import Provenance
+from band2.systems.catalogue import Part, System, find_system
+from band2.systems.modulator import Options
+
+MAX_STRETCH = 1e-6
+"""Where whole frames are not whole samples, time is stretched by less than this."""
+MAX_RATE_HZ = 1e9
+MAX_DURATION_S = 7 * 86_400.0
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """A seamless loop, with the signal's frequency at 0 Hz."""
+
+    signal: Signal
+    """Periodic, with a mean power of 1, and computed as it is read."""
+    system: System
+    options: Options
+    parts: tuple[Part, ...]
+    provenance: Provenance
+
+
+def resolve_options(system: System | str, settings: Mapping[str, Any] | None = None) -> Options:
+    """Return the system's default options, changed by `settings`, whose values may be text."""
+    system = _as_system(system)
+    defaults: Options = system.modulator().defaults
+    given = defaults.model_dump(exclude_unset=True) | dict(settings or {})
+    return parse_model(type(defaults), given, f"options of {system.name}")
+
+
+def make_waveform(
+    system: System | str,
+    *,
+    rate_hz: float,
+    duration_s: float,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+) -> Waveform:
+    """Return a loop of whole frames that lasts `duration_s` or more. The same arguments give the same samples."""
+    system = _as_system(system)
+    modulator, options = system.modulator(), resolve_options(system, settings)
+    _check_rate(system, rate_hz, modulator.least_rate_hz(options))
+    if not 0 < duration_s <= MAX_DURATION_S:
+        raise InputError(f"the duration must be over 0 and at most {format_duration(MAX_DURATION_S)}; a waveform loops")
+    if seed < 0:
+        raise InputError(f"the seed {seed} is negative; use 0 or more")
+    frames = frames_for(duration_s, modulator.frame_s(options), rate_hz)
+    stated = options.model_dump(mode="json")
+    provenance = Provenance("generated", system.name, stated, seed, asdict(modulator.fidelity))
+    signal = modulator.modulate(options, frames, rate_hz, seed)
+    return Waveform(signal, system, options, system.parts(stated), provenance)
+
+
+def frames_for(duration_s: float, frame_s: float, rate_hz: float) -> int:
+    """Return the fewest frames that last `duration_s` and are a whole number of samples, to within `MAX_STRETCH`.
+
+    >>> frames_for(1.0, 0.4, 192e3), frames_for(1.2, 0.4, 192e3), frames_for(0.4, 0.4, 192_001.0)
+    (3, 3, 3)
+    """
+    for frames in count(max(1, math.ceil(duration_s / frame_s - 1e-9))):
+        samples = frames * frame_s * rate_hz
+        if abs(round(samples) - samples) < MAX_STRETCH * samples:
+            break
+    return frames
+
+
+def _check_rate(system: System, rate_hz: float, least_hz: float) -> None:
+    if not rate_hz >= least_hz:
+        raise InputError(
+            f"{format_rate(rate_hz)} cannot hold {system.name} with these options; "
+            f"use a sample rate of at least {format_rate(least_hz)}"
+        )
+    if rate_hz > MAX_RATE_HZ:
+        raise InputError(f"{format_rate(rate_hz)} is over the limit of {format_rate(MAX_RATE_HZ)}; check the unit")
+
+
+def _as_system(system: System | str) -> System:
+    return find_system(system) if isinstance(system, str) else system
