@@ -1,0 +1,1 @@
+"""Analogue FM with the pilot-tone stereo multiplex and RDS."""
