@@ -44,6 +44,35 @@ SignalFrequency = Annotated[
     float | None, frequency_option("--frequency", "The signal's frequency; by default the stored one, else the centre.")
 ]
 
+# One for each field of band2.recordings.trace.TraceSettings, which checks them; FileCenter gives its centre.
+Rbw = Annotated[float | None, frequency_option("--rbw", "A trace's resolution bandwidth, at 3 dB.")]
+Detector = Annotated[
+    str | None,
+    typer.Option("--detector", metavar="NAME", help="A trace's detector, such as rms, sample, average or peak."),
+]
+TraceMode = Annotated[
+    str | None, typer.Option("--trace-mode", metavar="MODE", help="A trace's mode: write, average, max-hold, min-hold.")
+]
+Averaging = Annotated[
+    str | None, typer.Option("--averaging", metavar="SCALE", help="How a trace was averaged: power, voltage, log.")
+]
+Sweeps = Annotated[int | None, typer.Option("--sweeps", metavar="N", help="How many sweeps the analyser averaged.")]
+FrequencyUnit = Annotated[
+    str | None, typer.Option("--frequency-unit", metavar="UNIT", help="A trace's frequency unit: Hz, kHz, MHz, GHz.")
+]
+LevelUnit = Annotated[
+    str | None, typer.Option("--level-unit", metavar="UNIT", help="A trace's level unit, such as dBm, dBm/Hz or W.")
+]
+TraceNumber = Annotated[
+    int | None, typer.Option("--trace-number", metavar="N", help="Which trace of a file; by default the first filled.")
+]
+
+Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=1, help="Work on N files at once.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Work on a Dask cluster that shares this file system."),
+]
+
 
 def parse_settings(pairs: Iterable[str] | None, flag: str = "--set") -> dict[str, str]:
     """Turn repeated KEY=VALUE arguments into a table.
