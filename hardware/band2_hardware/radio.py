@@ -82,6 +82,8 @@ class Tuning:
     channels: int = 1
     details: Mapping[str, str | float | bool] = field(default_factory=dict)
     """In a read-back, the rest of the state that a report should name: filter width, gain stages, antenna."""
+    signal_hz: float | None = None
+    """In a request, the frequency of the signal beside the LO. Only radios that are not real have a use for it."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,97 @@
+"""The table of back ends, and opening a radio by its URI. A driver is imported only when it is needed."""
+
+import difflib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from band2_hardware.errors import RadioSettingError
+
+if TYPE_CHECKING:
+    from band2_hardware.media import Media
+    from band2_hardware.radio import Radio
+
+
+@dataclass(frozen=True)
+class Backend:
+    """A kind of radio. A real one is a package of this name with `open_radio`, `missing` and `search`."""
+
+    name: str
+    form: str
+    example: str
+    description: str
+    real: bool
+
+    def driver(self) -> ModuleType:
+        return import_module(f"band2_hardware.{self.name}")
+
+    def missing(self) -> str | None:
+        """Say what this machine lacks for the back end and how to install it, or return None."""
+        lack: str | None = self.driver().missing() if self.real else None
+        return lack
+
+    def search(self) -> list[str]:
+        """Look for devices, on USB and on the network, and return their URIs."""
+        return list(self.driver().search()) if self.real and not self.missing() else []
+
+
+BACKENDS = {
+    backend.name: backend
+    for backend in (
+        Backend("pluto", "pluto:<libiio URI>", "pluto:usb:1.4.5", "PlutoSDR", True),
+        Backend("soapy", "soapy:<device arguments>", "soapy:driver=hackrf", "HackRF, USRP, any SoapySDR device", True),
+        Backend("sim", "sim:[<settings>]", "sim:8bit,seed=1", "simulated transmitter, cable and receiver", False),
+        Backend("file", "file:<path>", "file:band.sigmf-meta", "replays a recording, or writes SigMF", False),
+    )
+}
+
+
+def parse_uri(uri: str) -> tuple[Backend, str]:
+    """Split a URI into its back end and the address that the back end understands.
+
+    >>> backend, address = parse_uri("pluto:ip:127.0.0.1")
+    >>> backend.name, address
+    ('pluto', 'ip:127.0.0.1')
+    """
+    name, colon, address = uri.strip().partition(":")
+    backend = BACKENDS.get(name.lower())
+    if backend is None or not colon:
+        nearest = difflib.get_close_matches(name.lower(), BACKENDS, n=1)
+        hint = f"did you mean {f'{nearest[0]}:{address}'!r}? Use" if nearest else "use"
+        forms = ", ".join(backend.form for backend in BACKENDS.values())
+        raise RadioSettingError(f"{uri!r} is not a radio's URI; {hint} one of {forms}")
+    return backend, address.strip()
+
+
+def open_radio(uri: str, *, allow_transmit: bool = False, media: "Media | None" = None) -> "Radio":
+    """Open a radio. A real one transmits only with `allow_transmit`; the others use `media`."""
+    backend, address = parse_uri(uri)
+    request = {"allow_transmit": allow_transmit} if backend.real else {"media": media}
+    radio: Radio = backend.driver().open_radio(address, **request)
+    return radio
+
+
+@contextmanager
+def open_pair(
+    tx_uri: str, rx_uri: str, *, allow_transmit: bool = False, media: "Media | None" = None
+) -> "Iterator[tuple[Radio, Radio]]":
+    """Open a transmitter and a receiver. The same URI twice is one radio, and two simulated ones share a cable."""
+    from band2_hardware.sim.radio import SimRadio
+
+    with ExitStack() as radios:
+        if parse_uri(tx_uri) == parse_uri(rx_uri):
+            tx = rx = radios.enter_context(open_radio(tx_uri, allow_transmit=allow_transmit, media=media))
+        else:
+            # Opened last, the transmitter is closed first.
+            rx = radios.enter_context(open_radio(rx_uri, media=media))
+            tx = radios.enter_context(open_radio(tx_uri, allow_transmit=allow_transmit, media=media))
+        if isinstance(tx, SimRadio) and isinstance(rx, SimRadio):
+            rx.listen_to(tx)
+        elif not rx.info.full_duplex and (tx is rx or (tx.info.serial and tx.info.serial == rx.info.serial)):
+            raise RadioSettingError(
+                f"{rx.info.name} is half duplex and cannot hear itself; use a second radio as the receiver"
+            )
+        yield tx, rx

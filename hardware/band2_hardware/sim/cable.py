@@ -1,0 +1,73 @@
+"""The simulated cable, with its loss and its notch filter, and the part of an emission that reaches a receiver."""
+
+from collections.abc import Callable, Iterator
+from itertools import repeat
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from band2_hardware.radio import Samples, Tuning
+from band2_hardware.sim import effects
+from band2_hardware.sim.effects import BLOCK
+from band2_hardware.sim.settings import SimSettings
+from band2_hardware.sim.transmitter import Emission
+
+USABLE_SHARE = 0.9
+NOTCH_ORDER = 4
+
+_TAPS = 4096
+_HOP = BLOCK // 4
+_Floats = NDArray[np.float64]
+
+
+def notch_response(settings: SimSettings, frequency_hz: _Floats) -> _Floats:
+    """Return the voltage gain of the notch: a Butterworth band stop of finite depth, 3 dB down over its width."""
+    if settings.notch is None:
+        return np.ones_like(frequency_hz)
+    skirt = (2 * (frequency_hz - settings.notch) / settings.notch_width) ** (2 * NOTCH_ORDER)
+    return np.asarray(np.sqrt((10 ** (-settings.notch_db / 10) + skirt) / (1 + skirt)))
+
+
+def arriving(emission: Emission | None, tuning: Tuning, settings: SimSettings) -> Iterator[Samples]:
+    """Yield for ever what lies in a receiver's span, about its LO."""
+    rate_hz, loss = tuning.sample_rate_hz, effects.amplitude(-settings.loss_db)
+
+    def response(frequency_hz: _Floats) -> _Floats:
+        edge = (0.5 - np.abs(frequency_hz - tuning.center_hz) / rate_hz) / (0.5 - USABLE_SHARE / 2)
+        return notch_response(settings, frequency_hz) * _smooth_step(edge)
+
+    streams: list[tuple[Iterator[Samples | np.float32], float]] = []
+    if emission is not None:
+        apart_hz = emission.center_hz - tuning.center_hz
+        # While the LOs are this close, whatever wraps around the span's end stays outside its usable part.
+        if settings.notch is None and abs(apart_hz) <= (1 - USABLE_SHARE) / 2 * rate_hz:
+            streams.append((emission.blocks, apart_hz))
+        elif abs(apart_hz) < rate_hz:
+            streams.append((_filtered(emission, response), apart_hz))
+        for line_hz, level in emission.lines:
+            if heard := np.float32(level * response(np.array([line_hz]))[0]):
+                streams.append((repeat(heard), line_hz - tuning.center_hz))
+    mixers = [(blocks, effects.tone(offset_hz / rate_hz)) for blocks, offset_hz in streams]
+    while True:
+        total = np.zeros(BLOCK, np.complex64)
+        for blocks, mixer in mixers:
+            total += next(blocks) * next(mixer)
+        yield total * loss
+
+
+def _smooth_step(x: _Floats) -> _Floats:
+    return np.asarray(np.sin(np.pi / 2 * np.clip(x, 0, 1)) ** 4)
+
+
+def _filtered(emission: Emission, response: Callable[[_Floats], _Floats]) -> Iterator[Samples]:
+    """Filter by overlap and save, with taps made by windowing the inverse transform of `response`."""
+    wanted = response(emission.center_hz + np.fft.fftfreq(_TAPS, 1 / emission.rate_hz))
+    taps = np.fft.fftshift(np.fft.ifft(wanted)) * np.kaiser(_TAPS + 1, 12)[:-1]
+    gains = np.fft.fft(taps, _HOP + _TAPS).astype(np.complex64)
+    tail = next(emission.blocks)[-_TAPS:]
+    for block in emission.blocks:
+        rows = sliding_window_view(np.concatenate([tail, block]), _HOP + _TAPS)[::_HOP]
+        spectra = np.fft.fft(rows, norm="ortho") * gains
+        yield np.fft.ifft(spectra, norm="ortho")[:, _TAPS:].astype(np.complex64).ravel()
+        tail = block[-_TAPS:]
