@@ -11,6 +11,7 @@ PEAK = 10 ** (-1 / 20)
 """−1 dBFS, which leaves room for rounding and for the peaks that a converter's interpolation finds between samples."""
 HELD_SAMPLES = 1 << 23
 """A signal up to this long (64 MiB) is kept while its peak is sought, and so is computed only once."""
+POWER_TIME_S = 5.0
 
 
 def backed_off(signal: Signal, progress: Callable[[float], None] = lambda share: None) -> Signal:
@@ -32,3 +33,9 @@ def backed_off(signal: Signal, progress: Callable[[float], None] = lambda share:
         return signal.scaled(gain)
     held *= np.float32(gain)
     return replace(signal, fetch=Signal.from_array(held, signal.rate_hz).fetch)
+
+
+def mean_power(signal: Signal) -> float:
+    """Return the mean power of a steady signal, from its first `POWER_TIME_S`."""
+    head = signal.cut(0, min(signal.length, round(POWER_TIME_S * signal.rate_hz)))
+    return sum(float(np.vdot(block, block).real) for block in head.blocks()) / head.length
