@@ -1,0 +1,7 @@
+"""Analyser traces and other tables of numbers: text → cells → tables → one Trace."""
+
+from band2.recordings.trace import TraceSettings
+from band2.recordings.traces.reading import looks_like_trace, read_trace
+from band2.recordings.traces.table import Table, read_table
+
+__all__ = ["Table", "TraceSettings", "looks_like_trace", "read_table", "read_trace"]

@@ -1,0 +1,168 @@
+"""Delimited text as instruments and spreadsheets write it: its rows, its cells and the numbers in them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from band2.errors import InputError
+from band2.recordings.trace import FREQUENCY_UNITS, LEVEL_UNITS, spelling
+from band2.text import read_text
+
+MAX_BYTES = 64 << 20
+MAX_LINES = 2_000_000
+MAX_LINE_LENGTH = 1_000_000
+MAX_VALUES = 8_000_000
+
+_SAMPLE_CHARACTERS = 1 << 18
+_SAMPLE_LINES = 400
+_LONGEST_NUMBER = 64
+_UNITS = {spelling(unit): unit for unit in (*FREQUENCY_UNITS, *LEVEL_UNITS)}
+_LINE = re.compile(r"(?m)^.+")
+_NUMBER_AND_UNIT = re.compile(r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)\s*(\D*)")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TYPOGRAPHY = {"\x00": "", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The text of a file, and the character that parts its cells; a space stands for any run of white space."""
+
+    source: str
+    text: str
+    delimiter: str
+
+    @classmethod
+    def of(cls, source: str, text: str) -> "Sheet":
+        for written, plain in _TYPOGRAPHY.items():
+            text = text.replace(written, plain)
+        return cls(source, text, _delimiter(_sample(text)))
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the place in the text, and the cells, of each row that is not blank."""
+        for line in _LINE.finditer(self.text):
+            if line.end() - line.start() > MAX_LINE_LENGTH:
+                raise self.error(line.start(), f"is over the limit of {MAX_LINE_LENGTH:,} characters; check the file")
+            if cells := split(line[0], self.delimiter):
+                yield line.start(), cells
+
+    def error(self, place: int, problem: str) -> InputError:
+        line = self.text.count("\n", 0, place) + 1
+        return InputError(f"{self.source} line {line} {problem}")
+
+    def sample(self) -> list[list[str]]:
+        """Return the cells of some rows that look like data."""
+        return [split(line, self.delimiter) for line in _sample(self.text)]
+
+    def ends_mid_number(self) -> bool:
+        """Tell whether the last line is unfinished, with fewer decimals than all the lines before it have."""
+        *earlier, last = (len(re.split(r"[.,]", line)[-1]) for line in self.text[-2000:].split("\n"))
+        decimals = set(earlier[1:])
+        tail = self.text.rpartition("\n")[2]
+        whole = re.search(r"\d[.,]\d+$", tail) is not None
+        return len(earlier) > 10 and len(decimals) == 1 and bool(tail.strip()) and (not whole or last < min(decimals))
+
+
+def read_sheet(path: Path) -> Sheet:
+    """Read delimited text, refusing what is over a limit or can be read in two ways."""
+    sheet = Sheet.of(str(path), read_text(path, MAX_BYTES))
+    separators = sheet.text.count(sheet.delimiter) if sheet.delimiter != " " else 0
+    for count, limit, what in ((sheet.text.count("\n"), MAX_LINES, "lines"), (separators, MAX_VALUES, "values")):
+        if count > limit:
+            raise over_limit(sheet.source, limit, what)
+    _check_decimal_mark(sheet)
+    return sheet
+
+
+def over_limit(source: str, limit: int, what: str) -> InputError:
+    return InputError(f"{source} is over the limit of {limit:,} {what}; save fewer points or sweeps")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells, trimmed, without the empty ones at its end.
+
+    >>> split('98.1, "-64,72",,', ",")
+    ['98.1', '-64,72']
+    """
+    if delimiter == " ":
+        return line.replace('"', "").split()
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def unit_named(text: str) -> str | None:
+    """Return the frequency or level unit that `text` spells, if it is one."""
+    # A micro sign that was saved in another code page arrives as any one or two odd characters.
+    return _UNITS.get(spelling(re.sub(r"[^\x00-\x7f]{1,2}|\?", "u", text))) if len(text) < 12 else None
+
+
+def quantity(cell: str) -> tuple[float, str | None] | None:
+    """Return the number in a cell and any unit after it, or None if the cell is no number.
+
+    >>> quantity("-64,72"), quantity("98.100.000 Hz"), quantity("1,234.5"), quantity("Trace 1")
+    ((-64.72, None), (98100000.0, 'Hz'), (1234.5, None), None)
+    """
+    try:
+        return float(cell.replace(",", ".")), None
+    except ValueError:
+        match = _NUMBER_AND_UNIT.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
+    if match is None or (match[2] and unit_named(match[2]) is None):
+        return None
+    digits = match[1]
+    if (grouped := _GROUPED.fullmatch(digits)) and not _THOUSANDS_OR_DECIMAL.fullmatch(digits):
+        digits = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
+    try:
+        return float(digits.replace(",", ".")), unit_named(match[2])
+    except ValueError:
+        return None
+
+
+def number(cell: str) -> float:
+    """Return the number in a cell, or NaN."""
+    found = quantity(cell)
+    return math.nan if found is None else found[0]
+
+
+def _sample(text: str) -> list[str]:
+    """Return lines that are mostly digits, from the start and the middle, as a header can be long."""
+    lines = []
+    for start in {0, text.find("\n", len(text) // 2) + 1}:
+        found = (line[0][:400] for line in _LINE.finditer(text, start, start + _SAMPLE_CHARACTERS))
+        numeric = (line for line in found if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line)) / 2)
+        lines += list(islice((line for line in numeric if line.lstrip()[0] not in "#!%"), _SAMPLE_LINES))
+    return lines
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Choose the delimiter of most lines. The comma comes last, as it may be the decimal mark."""
+    for delimiter in ";\t|":
+        if 2 * sum(delimiter in line.strip() for line in lines) > len(lines):
+            return delimiter
+    words = (split(line, " ") for line in lines)
+    spaced = sum(len(row) > 1 and all(quantity(word) or unit_named(word) for word in row[:4]) for row in words)
+    commas = sum(bool(re.search(r',\s|,[-+"]|",', line)) for line in lines)
+    return " " if 2 * spaced > len(lines) and 2 * commas < len(lines) else ","
+
+
+def _check_decimal_mark(sheet: Sheet) -> None:
+    """Refuse a number like 98,100 where the rest of the file suggests that its mark parts thousands."""
+    cells = [cell for row in sheet.sample() for cell in row[:16] if quantity(cell)]
+    doubtful = [cell for cell in cells if _THOUSANDS_OR_DECIMAL.fullmatch(cell)]
+    plain = [cell for cell in cells if not _THOUSANDS_OR_DECIMAL.fullmatch(cell)]
+    decimal_marks = {match[1] for cell in plain if (match := re.fullmatch(r"[+-]?\d*([.,])\d+(?:[eE].*)?", cell))}
+    grouping_marks = {match[2] for cell in plain if (match := _GROUPED.fullmatch(cell))}
+    for cell in doubtful:
+        if cell[-4] not in decimal_marks and (decimal_marks or cell[-4] in grouping_marks):
+            raise sheet.error(
+                sheet.text.find(cell),
+                f"has {cell!r}, whose mark could part decimals or thousands; save the file without thousands marks",
+            )

@@ -1,0 +1,233 @@
+"""One reader for every analyser's export: the user's word first, then the file's, and no setting guessed."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from band2.dsp.signal import Floats
+from band2.errors import InputError
+from band2.quantities import format_frequency
+from band2.recordings.trace import FREQUENCY_UNITS, Trace, TraceSettings
+from band2.recordings.traces import header
+from band2.recordings.traces.cells import Sheet, quantity, read_sheet
+from band2.recordings.traces.columns import Column, choose, numbers, trace_columns
+from band2.recordings.traces.dialects import PLAIN, Dialect, check_readable, recognise
+from band2.recordings.traces.loggers import is_log, read_log
+from band2.recordings.traces.points import Points, in_decibels, looks_linear, merge_sweeps
+from band2.recordings.traces.table import find_tables
+from band2.text import decode
+
+_SUFFIXES = (".csv", ".tsv", ".spa")
+_HEAD_BYTES = 1 << 16
+_HIGHEST_MHZ = 30_000
+"""A table with no unit is in MHz if it stays under this, and else in Hz."""
+_LEAST_BARE_RBW_HZ = 100
+"""In a file of unknown make, "RBW 10" is as likely to be kHz as Hz."""
+_HIGHEST_HZ = 1e15
+
+
+def looks_like_trace(path: Path) -> bool:
+    """Tell a trace from samples and from prose, by the start of the file."""
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    try:
+        with path.open("rb") as stream:
+            text = decode(stream.read(_HEAD_BYTES))
+    except OSError:
+        return False
+    if len(re.findall("[\x01-\x08\x0e-\x1f\x7f\ufffd]", text)) > len(text) / 100:
+        return False
+    sheet = Sheet.of(str(path), text)
+    rows = sum(sum(quantity(cell) is not None for cell in row[:8]) > 1 for row in sheet.sample())
+    return rows >= max(3, min(text.count("\n") / 4, 50)) or recognise(sheet) is not PLAIN or is_log(sheet)
+
+
+def read_trace(path: Path, settings: TraceSettings | None = None) -> Trace:
+    """Read one trace from an analyser's export, a sweep logger's output or a plain table."""
+    sheet = read_sheet(path)
+    facts = _Facts(sheet.source, asdict(settings or TraceSettings()))
+    dialect, column = _find_trace(sheet, facts)
+    frequency_hz, level = _frequencies(column, dialect, facts), _levels(column, facts)
+    if sheet.ends_mid_number():
+        level[-1] = np.nan
+        facts.warnings.append("the last line is cut short, so its level is left out")
+    points = merge_sweeps(frequency_hz, level)
+    if len(points.frequency_hz) < 2 or np.isnan(points.level).all():
+        raise InputError(f"{path} holds no spectrum, only one frequency or no level; export a swept trace")
+    if points.sweeps > 1:
+        facts.warnings.append(f"the file holds {points.sweeps} sweeps, which are averaged in power")
+    _settle_analyser(column, dialect, facts)
+    repeats = points.sweeps if points.sweeps > 1 or is_log(sheet) else None
+    return Trace(
+        source=sheet.source,
+        format=dialect.name,
+        frequency_hz=points.frequency_hz,
+        level=points.level,
+        highest_level=points.highest_level if points.sweeps > 1 else None,
+        level_unit=facts.values["level_unit"],
+        center_hz=_center_hz(column, points, facts),
+        rbw_hz=facts.values["rbw_hz"],
+        rbw_edge_db=6 if facts.is_as_filed("rbw_hz") and _states_6_db(column.settings) else 3,
+        vbw_hz=_bandwidth_hz(column.settings.get("vbw"), dialect),
+        detector=facts.values["detector"],
+        trace_mode=facts.values["trace_mode"],
+        averaging=facts.values["averaging"],
+        sweeps=facts.values["sweeps"] * points.sweeps if facts.values["sweeps"] else repeats,
+        sweep_time_s=_sweep_time_s(column.settings.get("sweep_time"), dialect),
+        faults=tuple(_faults(column, points)),
+        warnings=tuple(facts.warnings),
+        stated_by=facts.stated_by,
+    )
+
+
+@dataclass
+class _Facts:
+    """The fields of TraceSettings as they are settled, and where each came from."""
+
+    source: str
+    values: dict[str, Any]
+    stated_by: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    overruled: set[str] = field(default_factory=set)
+
+    def settle(self, name: str, filed: Any, origin: str = "header") -> Any:
+        given = self.values[name]
+        if given is None:
+            self.values[name] = filed
+        elif filed is not None and filed != given and origin == "header":
+            self.overruled.add(name)
+            shown = format_frequency if name.endswith("_hz") else str
+            label = name.removesuffix("_hz").replace("_", " ").replace("rbw", "RBW").replace("center", "centre")
+            self.warnings.append(f"the file gives the {label} as {shown(filed)}; using {shown(given)} as asked")
+        if self.values[name] is not None:
+            self.stated_by[name] = origin if given is None else "user"
+        return self.values[name]
+
+    def is_as_filed(self, name: str) -> bool:
+        return name not in self.overruled
+
+
+def _find_trace(sheet: Sheet, facts: _Facts) -> tuple[Dialect, Column]:
+    if is_log(sheet):
+        name, table = read_log(sheet)
+        dialect, tables = Dialect(name), [table]
+    else:
+        dialect = recognise(sheet)
+        check_readable(dialect, sheet.source)
+        tables = find_tables(sheet, dialect)
+    columns = trace_columns(tables, dialect)
+    column = choose(columns, facts.values["trace_number"], sheet.source)
+    filled = [other for other in columns if other.filled]
+    if len(filled) > 1 and facts.values["trace_number"] is None:
+        facts.warnings.append(
+            f"the file holds traces {numbers(filled)}; reading {column.number}, and --trace-number picks another"
+        )
+    return dialect, column
+
+
+def _frequencies(column: Column, dialect: Dialect, facts: _Facts) -> Floats:
+    table = column.table
+    name, written = table.names[table.frequency_column], table.values[:, table.frequency_column]
+    axis = column.settings.get("x_unit", "")
+    if re.match(r"(?i)[mu]?s(?:ec\w*)?\b", axis) or re.match(r"(?i)time\b|seconds?$", name):
+        raise InputError(f"{facts.source} runs over time, as in zero span; export a trace that runs over frequency")
+    stated = (table.units[table.frequency_column], *header.units_in(axis), dialect.frequency_unit)
+    if filed := next((unit for unit in stated if unit in FREQUENCY_UNITS), None):
+        unit = facts.settle("frequency_unit", filed)
+    else:
+        unit = facts.settle("frequency_unit", "MHz" if np.abs(written).max() < _HIGHEST_MHZ else "Hz", "points")
+    if facts.stated_by["frequency_unit"] == "points":
+        if unit == "MHz" and written.min() < 0:
+            raise InputError(f"{facts.source} has offsets with no unit; pass --frequency-unit, for example kHz")
+        facts.warnings.append(f"the file states no frequency unit; taking {unit}, which --frequency-unit overrides")
+    frequency_hz = table.frequencies_hz(unit)
+    if not np.abs(frequency_hz).max() < _HIGHEST_HZ:
+        raise InputError(f"{facts.source} has a frequency beyond any analyser; check its first column and its unit")
+    if _holds_offsets(column):
+        frequency_hz += facts.values["center_hz"] or header.frequency_hz(column.settings.get("center")) or 0.0
+    return frequency_hz
+
+
+def _holds_offsets(column: Column) -> bool:
+    """An analyser may start a little below 0 Hz, but only a table of offsets goes far below."""
+    written = column.table.values[:, column.table.frequency_column]
+    return bool(written.min() < -0.1 * abs(written.max()))
+
+
+def _levels(column: Column, facts: _Facts) -> Floats:
+    stated = (header.level_unit_in(column.settings.get(name, "")) for name in ("y_unit", "reference_unit"))
+    filed = column.table.units[column.index] or next(filter(None, stated), None)
+    unit = facts.settle("level_unit", filed)
+    level, facts.values["level_unit"] = in_decibels(column.level, unit)
+    if facts.values["level_unit"] != unit:
+        facts.warnings.append(f"the levels are converted from {unit} to {facts.values['level_unit']}")
+    elif facts.stated_by.get("level_unit") != "user" and looks_linear(column.level):
+        raise InputError(f"{facts.source} has levels that do not look like decibels; pass --level-unit, such as W or V")
+    if unmeasured := int(np.isnan(level).sum()):
+        facts.warnings.append(f"{unmeasured} of {len(level)} levels were not measured, or cannot be read")
+    return level
+
+
+def _settle_analyser(column: Column, dialect: Dialect, facts: _Facts) -> None:
+    stated = column.settings
+    if facts.settle("rbw_hz", _bandwidth_hz(stated.get("rbw"), dialect)) is None and "rbw" in stated:
+        facts.warnings.append(f"the file's RBW, {stated['rbw']!r}, is not one clear bandwidth; pass --rbw")
+    averaging = facts.settle("averaging", header.choice(stated.get("averaging", ""), header.AVERAGINGS))
+    detector = header.choice(stated.get("detector", ""), header.DETECTORS)
+    if dialect.average_detector_follows_averaging and (detector, averaging) == ("average", "power"):
+        detector = "rms"
+    facts.settle("detector", detector)
+    heading = column.table.names[column.index].lower().removeprefix("sa ")
+    mode = facts.settle("trace_mode", header.choice(stated.get("trace_mode", heading), header.TRACE_MODES))
+    # An analyser saves its count whether or not this trace uses it, and 0 stands for a running average.
+    counted = mode == "average" or (mode is None and dialect is PLAIN)
+    facts.settle("sweeps", int(stated.get("sweeps", 0)) or None if counted else None)
+    if stated.get("math", "off").lower().partition("\t")[0] not in ("off", ""):
+        facts.warnings.append("trace arithmetic or normalisation was on, so the levels may not be those at the input")
+
+
+def _bandwidth_hz(text: str | None, dialect: Dialect) -> float | None:
+    hz = header.frequency_hz(text)
+    if text is None or hz is None or not 0 < hz < _HIGHEST_HZ:
+        return None
+    return hz if dialect.bare_settings_hz or text[-1].isalpha() or hz >= _LEAST_BARE_RBW_HZ else None
+
+
+def _sweep_time_s(text: str | None, dialect: Dialect) -> float | None:
+    return header.duration_s(text) if text and (text[-1].isalpha() or dialect.bare_sweep_time_s) else None
+
+
+def _states_6_db(stated: Mapping[str, str]) -> bool:
+    return re.search(r"(?i)6 ?db|cispr|emi\b|mil", stated.get("rbw_edge", "")) is not None
+
+
+def _center_hz(column: Column, points: Points, facts: _Facts) -> float:
+    first, last = float(points.frequency_hz[0]), float(points.frequency_hz[-1])
+    center, start, stop = (header.frequency_hz(column.settings.get(name)) for name in ("center", "start", "stop"))
+    if center is None and start is not None and stop is not None:
+        center = (start + stop) / 2
+    if center is not None and first <= center <= last:
+        return float(facts.settle("center_hz", center))
+    return float(facts.settle("center_hz", 0.0 if _holds_offsets(column) else (first + last) / 2, "points"))
+
+
+def _faults(column: Column, points: Points) -> Iterator[str]:
+    rows = len(column.level)
+    declared = int(column.settings.get("points", 0)) * max(int(column.settings.get("frames", 1)), 1)
+    stop_hz, last_hz = header.frequency_hz(column.settings.get("stop")), points.frequency_hz[-1]
+    if rows < declared:
+        yield f"the trace holds {rows} of the {declared} points that it declares; export it again"
+    elif not declared and stop_hz is not None and stop_hz > last_hz + 1.5 * np.diff(points.frequency_hz).max():
+        yield (
+            f"the trace ends at {format_frequency(last_hz)}, short of the {format_frequency(stop_hz)} that it "
+            "declares; export it again"
+        )
+    if points.doubled_rows > rows / 20:
+        yield (
+            f"{points.doubled_rows} of {rows} rows repeat the frequency before them, as if it had been rounded; "
+            "save the frequencies with all their digits"
+        )
