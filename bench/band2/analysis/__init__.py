@@ -1,0 +1,1 @@
+"""Identifying, receiving and judging the signal in a recording."""

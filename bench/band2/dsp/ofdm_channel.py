@@ -1,0 +1,105 @@
+"""Estimating a static channel, and the drift on top of it, from cells whose values are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from band2.dsp.mixing import phasor
+from band2.dsp.ofdm_symbols import Carriers, Numerology
+from band2.dsp.signal import Floats, Samples
+
+_LEAST_NOISE = 1e-7
+"""Keeps the interpolator's equations well conditioned on a perfect signal."""
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A block's response at each carrier."""
+
+    response: Samples
+    uncertainty: Floats
+    """The variance that the pilots' noise leaves in the response, over the variance of that noise."""
+    delays_s: Floats
+    path_power: Floats
+    """The power that arrives at each delay."""
+
+
+def gains(cells: Samples, known: Samples) -> tuple[Samples, Floats]:
+    """Return each carrier's least-squares gain, and the energy of the known cells behind it. Unknown cells are zero."""
+    energy = (np.abs(known) ** 2).sum(axis=0, dtype=np.float64)
+    return ((cells * known.conj()).sum(axis=0) / np.maximum(energy, 1e-30)).astype(np.complex64), energy
+
+
+def common_phases(cells: Samples, expected: Samples) -> Floats:
+    """Return by how many turns each symbol leads what was expected."""
+    return np.asarray(np.angle((cells * expected.conj()).sum(axis=1)) / (2 * np.pi), np.float64)
+
+
+def drift(cells: Samples, pilots: Samples, carriers: Carriers, lag: int) -> tuple[float, float]:
+    """Return the turns by which carrier 0 advances in a symbol, and by how many more each next carrier does.
+
+    Pilots `lag` symbols apart give a first answer that cannot slip a turn; a fit to all of them then sharpens it.
+    """
+    columns = np.flatnonzero(pilots.any(axis=0))
+    seen, k = (cells * pilots.conj())[:, columns], carriers[columns].astype(np.float64)
+    steps = (seen[lag:] * seen[:-lag].conj()).sum(axis=0)
+    common = steps.sum()
+    rates = _line(np.angle(steps * common.conj()) / (2 * np.pi * lag), np.abs(steps), k)
+    rates[0] += np.angle(common) / (2 * np.pi * lag)
+
+    times = np.arange(len(cells), dtype=np.float64)[:, None]
+    seen = seen * phasor(-times * (rates[0] + rates[1] * k))
+    mean = seen.sum(axis=0)
+    weights = np.abs(pilots[:, columns]) ** 2
+    times = times - (weights * times).sum(axis=0) / weights.sum(axis=0)
+    leverage = (weights * times**2).sum(axis=0) * np.abs(mean) ** 2 / weights.sum(axis=0)
+    slopes = (times * (seen * mean.conj()).imag).sum(axis=0) / np.maximum(leverage, 1e-300) / (2 * np.pi)
+    rates += _line(slopes, leverage / weights.sum(axis=0), k)
+    return float(rates[0]), float(rates[1])
+
+
+def interpolate(measured: Samples, energy: Floats, noise: float, carriers: Carriers, numerology: Numerology) -> Channel:
+    """Return the response of one block from the gains of those carriers that have pilots.
+
+    This is a Wiener filter that learns at which delays the power arrives. So it follows any echo that the pilots can
+    resolve, and yet lets little noise through when there is none.
+    """
+    known = np.flatnonzero(energy)
+    pilot_step = float(np.median(np.diff(carriers[known])))
+    reach_s = min(1.1 * numerology.guard_s, 0.48 * numerology.useful_s / pilot_step)
+    delays_s = np.linspace(-reach_s, reach_s, 2 * round(3 * reach_s * numerology.spacing_hz * len(carriers)) + 1)
+    paths = phasor(-np.outer((carriers - carriers.mean()) * numerology.spacing_hz, delays_s)).astype(np.complex128)
+    seen, values = paths[known], measured[known].astype(np.complex128)
+    power = max(float(np.mean(np.abs(values) ** 2)), 1e-60)
+    scatter = np.diag(np.maximum(noise / energy[known] / power, _LEAST_NOISE))
+
+    profile = np.full(len(delays_s), 1 / len(delays_s))
+    for _ in range(_REFINEMENTS):
+        weighted = profile[:, None] * seen.conj().T
+        profile = np.abs(weighted @ np.linalg.solve(seen @ weighted + scatter, values)) ** 2 + 1e-12 * power
+        profile /= profile.sum()
+    weighted = profile[:, None] * seen.conj().T
+    smoother = paths @ (weighted @ np.linalg.inv(seen @ weighted + scatter))
+    uncertainty = np.abs(smoother) ** 2 @ (1 / energy[known])
+    return Channel((smoother @ values).astype(np.complex64), uncertainty, delays_s, profile * power)
+
+
+def best_delay_s(channels: list[Channel], numerology: Numerology) -> float:
+    """Return by how much to delay the window so that the least of the neighbouring symbols falls into it."""
+    delays_s = np.concatenate([channel.delays_s for channel in channels])
+    power = np.concatenate([channel.path_power for channel in channels])
+    if numerology.windowed:
+        return float(delays_s @ power / power.sum())
+    # The knee is soft because the transmitter's filter spreads every path.
+    softness_s = numerology.guard_s / 25
+    choices_s = np.linspace(-numerology.guard_s, numerology.guard_s, 129)
+    excess = (np.abs(delays_s - choices_s[:, None]) - numerology.slack_s) / softness_s
+    return float(choices_s[(np.logaddexp(0, excess) @ power).argmin()])
+
+
+def _line(values: NDArray[np.floating], weights: NDArray[np.floating], k: Floats) -> Floats:
+    """Return the intercept and slope of the weighted least-squares line."""
+    root = np.sqrt(weights / max(float(weights.max()), 1e-300))
+    return np.asarray(np.linalg.lstsq(np.stack([root, root * k], axis=1), root * values)[0], np.float64)

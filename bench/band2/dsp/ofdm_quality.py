@@ -1,0 +1,176 @@
+"""The quality of an OFDM signal: carrier and clock error, MER, frequency response and constellation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from band2.dsp.mixing import phasor
+from band2.dsp.ofdm_channel import common_phases, gains
+from band2.dsp.ofdm_tracking import Burst, Layout
+from band2.dsp.qam import half_distance, nearest_points, true_error_power
+from band2.dsp.signal import Floats, Samples
+
+APERTURE_CARRIERS = 4
+"""Group delay is the slope of the phase across this many spacings."""
+_CONSTELLATION_CELLS = 4000
+_SAFE_DEVIATIONS = 3.0
+"""Decisions refine the equaliser only where the noise must reach this many deviations to make one wrong."""
+_POOLED_CARRIERS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class BlockQuality:
+    """One block of carriers. The arrays have a value for each, from low to high as they lie in the recording."""
+
+    name: str
+    level_dbfs: float
+    mer_db: float
+    """The mean power of ideal data cells over that of their errors, after equalising."""
+    offset_hz: Floats
+    carrier_mer_db: Floats
+    """NaN on a carrier that bears no data."""
+    amplitude_db: Floats
+    """About the block's mean."""
+    delay_us: Floats
+    """Group delay about the block's mean; NaN at the edges, where the aperture does not fit."""
+    constellation: Samples
+    """Equalised data cells, drawn evenly from the whole recording."""
+
+    @property
+    def worst_carrier_mer_db(self) -> float:
+        return float(np.nanmin(self.carrier_mer_db))
+
+    @property
+    def ripple_db(self) -> float:
+        return float(np.ptp(self.amplitude_db))
+
+    @property
+    def group_delay_us(self) -> float:
+        return float(np.nanmax(self.delay_us) - np.nanmin(self.delay_us))
+
+
+def combined_mer_db(blocks: Sequence[BlockQuality]) -> float:
+    """Return the MER over the data cells of all blocks."""
+    weights = [np.count_nonzero(np.isfinite(block.carrier_mer_db)) for block in blocks]
+    return -10 * math.log10(np.average([10 ** (-block.mer_db / 10) for block in blocks], weights=weights))
+
+
+class QualityMeter:
+    """Gathers bursts, in memory that does not grow."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.symbols = 0
+        self._mirrored = False
+        self._sync_sums = np.zeros(3)
+        self._errors: dict[int, Floats] = {}
+        """For each order of QAM: cells, their error power, and their share of the equaliser's error, by carrier."""
+        self._power = np.zeros(len(layout.carriers))
+        self._gain = np.zeros(len(layout.carriers))
+        self._phase_steps = np.zeros(len(layout.carriers), np.complex128)
+        self._samples = [_Reservoir() for _ in layout.blocks]
+
+    def add(self, burst: Burst, orders: NDArray[np.integer]) -> None:
+        """Take a burst, and for each cell (or carrier) its order of square QAM, such as 16, or 0 if it is not data."""
+        orders = np.broadcast_to(orders, burst.cells.shape)
+        symbols = len(burst.cells)
+        self.symbols += symbols
+        self._mirrored = burst.sync.mirrored
+        # The variance of a slope falls with the cube of the time that it is fitted over.
+        self._sync_sums += symbols**3 * np.array([1, burst.sync.offset_hz, burst.sync.clock_error])
+
+        cells, correction, excess = _refined(burst, orders)
+        error = np.abs(cells - nearest_points(cells, orders)) ** 2
+        for order in np.unique(orders[orders > 0]).tolist():
+            count = (orders == order).sum(axis=0)
+            sums = np.stack([count, (error * (orders == order)).sum(axis=0), count * excess])
+            self._errors[order] = self._errors.get(order, 0) + sums
+
+        response = (burst.response * correction).astype(np.complex128)
+        self._power += (np.abs(burst.cells) ** 2).sum(axis=0) * np.abs(burst.response.astype(np.complex128)) ** 2
+        self._gain += symbols * np.abs(response) ** 2
+        for block, sample in zip(self._layout.blocks, self._samples, strict=True):
+            steps = response[block][APERTURE_CARRIERS:] * response[block][:-APERTURE_CARRIERS].conj()
+            self._phase_steps[block][: len(steps)] += symbols * steps * np.sign(steps.sum()).conj()
+            sample.add(cells[:, block][orders[:, block] > 0])
+
+    @property
+    def measured_s(self) -> float:
+        return self.symbols * self._layout.numerology.symbol_s
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """The carrier and clock errors."""
+        weight, offset_hz, clock_error = self._sync_sums.tolist()
+        return {"frequency_error_hz": offset_hz / weight, "clock_error_ppm": 1e6 * clock_error / weight}
+
+    def blocks(self, names: Sequence[str] = ("signal",)) -> tuple[BlockQuality, ...]:
+        """Return the blocks from low to high as they lie in the recording, and name them in that order."""
+        sense = -1 if self._mirrored else 1
+        numbers = range(len(self._layout.blocks))[::sense]
+        return tuple(self._block(number, name, sense) for number, name in zip(numbers, names, strict=True))
+
+    def _block(self, number: int, name: str, sense: int) -> BlockQuality:
+        block, spacing_hz = self._layout.blocks[number], self._layout.numerology.spacing_hz
+        cells = np.sum([sums[0, block] for sums in self._errors.values()], axis=0)
+        error = np.sum([_unbiased(sums[:, block], order) for order, sums in self._errors.items()], axis=0)
+        error = np.maximum(error, 1e-15 * cells)
+        amplitude_db = 10 * np.log10(self._gain[block] / self._gain[block].mean() + 1e-15)
+        steps = self._phase_steps[block][:-APERTURE_CARRIERS]
+        delay_us = -1e6 * np.angle(steps) / (2 * np.pi * APERTURE_CARRIERS * spacing_hz)
+        delay_us = np.pad(delay_us - delay_us.mean(), APERTURE_CARRIERS // 2, constant_values=np.nan)
+        return BlockQuality(
+            name=name,
+            level_dbfs=10 * math.log10(self._power[block].sum() / self.symbols),
+            mer_db=10 * math.log10(cells.sum() / error.sum()),
+            offset_hz=(sense * spacing_hz * self._layout.carriers[block])[::sense],
+            carrier_mer_db=10 * np.log10(np.where(cells > 0, cells, np.nan) / np.maximum(error, 1e-300))[::sense],
+            amplitude_db=amplitude_db[::sense],
+            delay_us=delay_us[::sense],
+            constellation=self._samples[number].cells,
+        )
+
+
+def _refined(burst: Burst, orders: NDArray[np.integer]) -> tuple[Samples, Samples, Floats]:
+    """Equalise again by the decisions, where they are safe.
+
+    Return the cells, what each carrier was divided by, and the share by which its error power reads high. That share
+    is negative where the equaliser was fitted to the very cells that are measured.
+    """
+    decided = nearest_points(burst.cells, orders)
+    seen = (np.abs(burst.cells - decided) ** 2 * (orders > 0)).sum(axis=0) / np.maximum((orders > 0).sum(axis=0), 1)
+    allowed = 2 * (half_distance(max(4, int(orders.max()))) / _SAFE_DEVIATIONS) ** 2
+    safe = (burst.noise < allowed) & (seen < 2 * allowed) & orders.any(axis=0)
+    known = burst.pilots + decided * safe
+    cells = burst.cells * phasor(-common_phases(burst.cells, known / burst.noise.astype(np.float32)))[:, None]
+    gain, energy = gains(cells, known)
+    correction = np.where(safe, gain, 1).astype(np.complex64)
+    fitted = -1 / np.maximum(energy, 2) - 0.5 / max(np.count_nonzero(safe), 8)
+    return cells / correction, correction, np.where(safe, fitted, burst.uncertainty)
+
+
+def _unbiased(sums: Floats, order: int) -> Floats:
+    """Return each carrier's total error power, without the bias of wrong decisions and of the equaliser."""
+    count, error, excess = sums
+    # One carrier has too few cells to say how many of its decisions are wrong.
+    pool = np.ones(_POOLED_CARRIERS)
+    apparent = np.maximum(np.convolve(error, pool, "same") / np.maximum(np.convolve(count, pool, "same"), 1), 1e-15)
+    total: Floats = error * true_error_power(apparent, order) / apparent / (1 + excess / np.maximum(count, 1))
+    return total
+
+
+class _Reservoir:
+    """A sample of fixed size in which every cell offered is as likely to be."""
+
+    def __init__(self) -> None:
+        self.cells: Samples = np.zeros(0, np.complex64)
+        self._lots = np.zeros(0)
+        self._random = np.random.default_rng(0)
+
+    def add(self, cells: Samples) -> None:
+        lots = np.concatenate([self._lots, self._random.random(len(cells))])
+        kept = np.argpartition(lots, min(_CONSTELLATION_CELLS, len(lots) - 1))[:_CONSTELLATION_CELLS]
+        self.cells, self._lots = np.concatenate([self.cells, cells])[kept], lots[kept]

@@ -1,0 +1,190 @@
+"""Locking to the pilots of an OFDM signal, and following it burst by burst.
+
+A receiver describes its signal in a `Layout`, passes each `Burst` from `follow` to a `QualityMeter`, and decodes it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from band2.dsp.mixing import phasor
+from band2.dsp.ofdm_channel import best_delay_s, common_phases, drift, gains, interpolate
+from band2.dsp.ofdm_symbols import LEAST_SYMBOLS, Carriers, Numerology, Sync, demodulate, find_symbols
+from band2.dsp.signal import Floats, Samples, Signal
+
+_SEARCH_SYMBOLS = 64
+_LEAST_SIGNIFICANCE = 5.0
+"""The pilots' correlation must reach this many times what random cells give, a chance of e⁻²⁵ at any one place."""
+_LEAST_MATCH = 0.25
+_MAX_CLOCK_ERROR = 1e-3
+_SETTLED_SPACINGS = 1e-4
+"""A carrier that is this far off leaks into the others at −75 dB."""
+_MAX_PASSES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a receiver knows of a signal beforehand."""
+
+    numerology: Numerology
+    carriers: Carriers
+    """Every unbroken run of them is a block, with a channel of its own."""
+    pilots: Samples
+    """One frame, indexed [symbol, carrier], where data cells would have a mean power of 1. Zero where unknown."""
+    pilot_lag: int
+    """After how many symbols a carrier has a pilot again."""
+    burst_symbols: int
+    """For how long the channel is taken to stand still. It divides the frame."""
+
+    @cached_property
+    def blocks(self) -> tuple[slice, ...]:
+        """The columns of each block."""
+        edges = [0, *(np.flatnonzero(np.diff(self.carriers) > 1) + 1).tolist(), len(self.carriers)]
+        return tuple(map(slice, edges, edges[1:]))
+
+    def pilots_from(self, symbol: int, count: int) -> Samples:
+        return self.pilots[np.arange(symbol, symbol + count) % len(self.pilots)]
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    """Successive symbols, equalised by their pilots. Only the first and last bursts of a lock can be short."""
+
+    sync: Sync
+    """The place of the first symbol."""
+    follows: bool
+    """Whether it comes straight after the burst before. If not, a decoder must start afresh."""
+    cells: Samples
+    pilots: Samples
+    response: Samples
+    """What each carrier was divided by."""
+    noise: Floats
+    """The power of the noise on each carrier's equalised cells, judged from the pilots. Its inverse weighs soft bits."""
+    uncertainty: Floats
+    """By what share the equaliser's own error adds to the noise of each carrier."""
+
+
+def acquire(signal: Signal, layout: Layout, start_s: float, max_offset_hz: float) -> Sync | None:
+    """Return the first whole symbol from `start_s` on, with its whole offset, its number and the spectrum's sense.
+
+    The step from one pilot to the next on the same carrier does not depend on the channel. Those steps are compared
+    with the layout's at every shift in frequency and in time. A layout that reads the same mirrored is found upright.
+    """
+    numerology, lag = layout.numerology, layout.pilot_lag
+    if (sync := find_symbols(signal, numerology, start_s, _SEARCH_SYMBOLS)) is None:
+        return None
+    symbols = min(_SEARCH_SYMBOLS, sync.symbols_before(signal.duration_s, numerology))
+    reach = math.ceil(max_offset_hz / numerology.spacing_hz)
+    wanted = np.sign(np.roll(layout.pilots, -lag, axis=0) * layout.pilots.conj())
+    columns = np.flatnonzero(wanted.any(axis=0))
+    template = np.fft.fft(wanted[:, columns], axis=0)
+    pairs = np.count_nonzero(wanted) / len(wanted) * (symbols - lag)
+    searched = np.arange(layout.carriers[0] - reach, layout.carriers[-1] + reach + 1)
+
+    best, found = max(_LEAST_SIGNIFICANCE * math.sqrt(pairs), _LEAST_MATCH * pairs), None
+    for mirrored in (False, True):
+        cells = np.sign(demodulate(signal, numerology, replace(sync, mirrored=mirrored), searched, symbols))
+        steps = np.zeros((len(wanted), len(searched)), np.complex64)
+        np.add.at(steps, np.arange(symbols - lag) % len(wanted), cells[lag:] * cells[:-lag].conj())
+        spectra = np.fft.fft(steps, axis=0).conj()
+        for shift in range(-reach, reach + 1):
+            shifted = spectra[:, layout.carriers[columns] + shift - searched[0]]
+            match = np.abs(np.fft.ifft((template * shifted).sum(axis=1)))
+            if match.max() > best * (1.02 if mirrored and found and not found.mirrored else 1):
+                offset_hz = sync.offset_hz + (-shift if mirrored else shift) * numerology.spacing_hz
+                best, found = match.max(), Sync(sync.start_s, offset_hz, 0.0, mirrored, int(match.argmax()))
+    return found
+
+
+def follow(signal: Signal, layout: Layout, find: Callable[[float], Sync | None]) -> Iterator[Burst]:
+    """Yield the bursts of a signal, and lock again after silence, lost samples or the seam of a loop.
+
+    `find` is given a time and returns the first symbol from there on, as `acquire` does.
+    """
+    numerology, start_s = layout.numerology, 0.0
+    while start_s + LEAST_SYMBOLS * numerology.symbol_s <= signal.duration_s:
+        sync, follows = find(start_s), False
+        # A search that finds nothing moves on by half its length; a lock that does not hold, by less.
+        start_s += (LEAST_SYMBOLS if sync else _SEARCH_SYMBOLS // 2) * numerology.symbol_s
+        while sync and (left := sync.symbols_before(signal.duration_s, numerology)) >= LEAST_SYMBOLS:
+            symbols = min(left, layout.burst_symbols - sync.symbol % layout.burst_symbols)
+            if symbols >= LEAST_SYMBOLS:
+                if (burst := equalise(signal, layout, sync, symbols)) is None:
+                    start_s = max(start_s, sync.start_s)
+                    break
+                yield replace(burst, follows=follows)
+                sync, follows = burst.sync, True
+            sync = sync.after(symbols, numerology)
+        else:
+            if sync:
+                return
+
+
+def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst | None:
+    """Sharpen `sync` on the pilots of some symbols and return their cells, or None if the pilots are not all there."""
+    numerology, carriers = layout.numerology, layout.carriers
+    pilots = layout.pilots_from(sync.symbol, symbols)
+    times = np.arange(symbols, dtype=np.float64)[:, None]
+    for _ in range(_MAX_PASSES):
+        cells = demodulate(signal, numerology, sync, carriers, symbols)
+        level = float(np.abs(cells).mean(dtype=np.float64))
+        if not 0 < level < math.inf:
+            return None
+        cells /= np.float32(level)
+        common, slope = drift(cells, pilots, carriers, layout.pilot_lag)
+        cells *= phasor(-times * (common + slope * carriers))
+        for _ in range(2):
+            cells *= phasor(-common_phases(cells, pilots * gains(cells, pilots)[0]))[:, None]
+        measured, energy = gains(cells, pilots)
+        if not _all_present(cells, pilots * measured):
+            return None
+        noises = [_noise(cells[:, block], pilots[:, block], measured[block]) for block in layout.blocks]
+        channels = [
+            interpolate(measured[block], energy[block], noise, carriers[block], numerology)
+            for block, noise in zip(layout.blocks, noises, strict=True)
+        ]
+
+        turns_per_spacing = numerology.symbol_s * numerology.spacing_hz
+        delay_s = best_delay_s(channels, numerology)
+        sync = replace(
+            sync,
+            start_s=sync.start_s + delay_s,
+            offset_hz=sync.offset_hz + (-common if sync.mirrored else common) / numerology.symbol_s,
+            clock_error=sync.clock_error + slope / turns_per_spacing,
+        )
+        if abs(sync.clock_error) > _MAX_CLOCK_ERROR:
+            return None
+        # There is no gain in chasing what the noise hides.
+        tolerance = max(_SETTLED_SPACINGS, 0.02 * math.sqrt(min(noises)))
+        mistuning = np.abs(common + slope * carriers).max() / turns_per_spacing
+        if mistuning < tolerance and abs(delay_s) < numerology.guard_s * max(1 / 40, 10 * tolerance):
+            break
+
+    response = np.concatenate([channel.response for channel in channels])
+    response[np.abs(response) < 1e-6] = 1e-6
+    noise = np.repeat(noises, [len(channel.response) for channel in channels]) / np.abs(response) ** 2
+    phase_uncertainty = symbols / (2 * float(np.sum(np.abs(pilots) ** 2 / noise))) / noise
+    uncertainty = np.concatenate([channel.uncertainty for channel in channels]) + phase_uncertainty
+    return Burst(sync, False, cells / response, pilots, response * np.float32(level), noise, uncertainty)
+
+
+def _noise(cells: Samples, pilots: Samples, measured: Samples) -> float:
+    """Return the power by which pilots scatter about their carrier's mean, allowing for what was fitted to them."""
+    known = pilots != 0
+    freedom = np.count_nonzero(known) - np.count_nonzero(known.any(axis=0)) - len(cells) / 2
+    return max(float(np.sum(np.abs(cells - pilots * measured)[known] ** 2) / max(freedom, 1)), 1e-14)
+
+
+def _all_present(cells: Samples, expected: Samples) -> bool:
+    """Say whether the pilots stand out from the noise in the burst, and no less so at its start or its end."""
+    known = expected != 0
+    agreement = (cells * expected.conj()).real.sum(axis=1)
+    power = (np.abs(expected) ** 2 + np.abs(cells * known) ** 2).sum(axis=1) / 2
+    match = (agreement / np.maximum(power, 1e-30))[known.any(axis=1)]
+    # Random cells match this well, because the gains and phases were fitted to them.
+    chance = math.sqrt((np.count_nonzero(known.any(axis=0)) + len(cells)) / np.count_nonzero(known))
+    typical = float(np.median(match))
+    return typical > max(0.55, min(0.8, 1.3 * chance)) and min(match[0], match[-1]) > 1 - 4 * (1 - typical) - 0.1
