@@ -1,23 +1,30 @@
 """Resampling by any ratio.
 
-Each block is transformed and low-pass filtered, and the sum of its remaining bins is evaluated at the new sample times
-by the chirp-z transform. No interpolating polynomial is involved, so the error is that of single precision.
+Each block is transformed and low-pass filtered, and the sum of its remaining bins is evaluated at the new sample times:
+by a plain inverse transform where the ratio is a simple one, else by the chirp-z transform, at three times the cost.
+No interpolating polynomial is involved, so the error is that of single precision.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from band2.dsp.fft import ROWS, fast_length, fft, ifft
-from band2.dsp.filters import centred_response, lowpass
+from band2.dsp.filters import centred_response, lowpass, overlapping_rows
 from band2.dsp.mixing import phasor
-from band2.dsp.signal import Samples, Signal
+from band2.dsp.signal import Floats, Samples, Signal
 
 ATTENUATION_DB = 130.0
 PASS_SHARE = 0.45
 """By default the band is flat to this share of the lower of the two rates."""
+
+_Frames: TypeAlias = tuple[Callable[[int], Samples], int]
+"""The function that makes each frame of output, and a frame's length."""
 
 
 def resample(
@@ -52,38 +59,88 @@ def resample(
     nyquist_hz = min(rate_hz, signal.rate_hz) / 2
     stop_hz = min(stop_hz or nyquist_hz, nyquist_hz)
     taps = lowpass(pass_hz or 2 * PASS_SHARE * stop_hz, stop_hz, signal.rate_hz, ATTENUATION_DB)
-    half = len(taps) // 2
     size = fast_length(max(6 * len(taps), min(8192, 8192 * float(step))))
-    turns_per_input = center_hz / signal.rate_hz
-    reach = min(math.floor(stop_hz / signal.rate_hz * size), (size - 1) // 2)
-    bins = round(turns_per_input * size) + np.arange(-reach, reach + 1)
-    response = centred_response(taps * np.exp(2j * np.pi * turns_per_input * np.arange(-half, half + 1)), size)[
-        bins % size
-    ]
+    band = _Band(taps, stop_hz / signal.rate_hz, center_hz / signal.rate_hz)
+    simple = not center_hz and 4 * step.numerator <= size and _is_smooth(step.numerator * step.denominator)
+    frame, frame_samples = (_by_inverse_fft if simple else _by_chirp_z)(signal, step, band, size)
+    return Signal.from_frames(frame, frame_samples, length, rate_hz, periodic=signal.periodic)
 
-    # With k counted from the first bin, output m of a block is the sum of X[k]·exp(2πj·k·m·a), a = step / size.
-    # As k·m = (k² + m² − (m − k)²) / 2, that is a convolution with a chirp between two multiplications by one.
-    outputs = math.floor((size - 2 * half - 2) / step)
-    chirp_size = fast_length(len(bins) + outputs - 1)
+
+@dataclass(frozen=True)
+class _Band:
+    """What is kept of the input. Frequencies are in turns per input sample."""
+
+    taps: Floats
+    stop: float
+    center: float
+
+    @property
+    def half(self) -> int:
+        return len(self.taps) // 2
+
+    def bins(self, size: int) -> tuple[NDArray[np.intp], Samples]:
+        """Return the signed numbers of the bins that are kept, and the filter's response at each."""
+        reach = min(math.floor(self.stop * size), (size - 1) // 2)
+        bins = round(self.center * size) + np.arange(-reach, reach + 1)
+        moved = self.taps * np.exp(2j * np.pi * self.center * np.arange(-self.half, self.half + 1))
+        return bins, centred_response(moved, size)[bins % size]
+
+
+def _is_smooth(number: int) -> bool:
+    """Say whether a number has only the small factors that an FFT is fast for."""
+    return pow(2 * 3 * 5 * 7, number.bit_length(), number) == 0
+
+
+def _by_inverse_fft(signal: Signal, step: Fraction, band: _Band, least_size: int) -> _Frames:
+    periods = fast_length(least_size / step.numerator)
+    size, new_size = periods * step.numerator, periods * step.denominator
+    hop = (size - 2 * band.half) // step.numerator * step.numerator
+    outputs, rows = int(hop / step), 2 * ROWS
+    bins, response = band.bins(size)
+    response *= phasor(bins * (band.half / size)) * np.float32(math.sqrt(new_size / size))
+    reach = len(bins) // 2
+
+    def frame(index: int) -> Samples:
+        spectra = fft(overlapping_rows(signal.read, index * rows * hop - band.half, hop, size, rows))
+        work = np.zeros((rows, new_size), np.complex64)
+        work[:, : reach + 1] = spectra[:, : reach + 1] * response[reach:]
+        work[:, new_size - reach :] = spectra[:, size - reach :] * response[:reach]
+        return ifft(work, overwrite=True)[:, :outputs].ravel()
+
+    return frame, rows * outputs
+
+
+def _by_chirp_z(signal: Signal, step: Fraction, band: _Band, size: int) -> _Frames:
+    """With k counted from the first bin, output m of a block is the sum of X[k]·exp(2πj·k·m·a), a = step / size.
+
+    As k·m = (k² + m² − (m − k)²) / 2, that is a convolution with a chirp between two multiplications by one.
+    """
+    bins, response = band.bins(size)
+    most = math.floor((size - 2 * band.half - 2) / step)
+    # A few outputs fewer are cheaper than the next transform length up.
+    chirp_size = fast_length(len(bins) + 0.92 * most)
+    outputs = min(most, chirp_size - len(bins) + 1)
     a = float(step) / size
     k, m = np.arange(len(bins), dtype=np.float64), np.arange(outputs, dtype=np.float64)
     lags = np.arange(chirp_size, dtype=np.float64)
     lags[outputs:] -= chirp_size
     before = response * phasor(a * k**2 / 2) / np.float32(math.sqrt(size))
     chirp = np.fft.fft(np.exp(-1j * np.pi * a * lags**2)).astype(np.complex64)
-    after = phasor(a * m**2 / 2 + (bins[0] * a - turns_per_input * float(step)) * m)
+    after = phasor(a * m**2 / 2 + (bins[0] * a - band.center * float(step)) * m)
+    places = bins % size
 
     def frame(index: int) -> Samples:
         times = [(index * ROWS + row) * outputs * step for row in range(ROWS)]
-        starts = [math.floor(time) - half for time in times]
+        starts = [math.floor(time) - band.half for time in times]
         run = signal.read(starts[0], starts[-1] - starts[0] + size)
         spectra = fft(np.stack([run[start - starts[0] :][:size] for start in starts]), overwrite=True)
         delays = np.array([float(time - start) for time, start in zip(times, starts, strict=True)])
-        mixer = np.array([float(Fraction(turns_per_input) * time % 1) for time in times])
+        mixer = np.array([float(Fraction(band.center) * time % 1) for time in times])
         work = np.zeros((ROWS, chirp_size), np.complex64)
-        work[:, : len(bins)] = spectra[:, bins % size] * before * phasor(np.outer(delays / size, bins) - mixer[:, None])
+        kept = spectra.take(places, axis=1) * before
+        np.multiply(kept, phasor(np.outer(delays / size, bins) - mixer[:, None]), out=work[:, : len(bins)])
         work = fft(work, overwrite=True)
         work *= chirp
         return (ifft(work, overwrite=True)[:, :outputs] * after).ravel()
 
-    return Signal.from_frames(frame, ROWS * outputs, length, rate_hz, periodic=signal.periodic)
+    return frame, ROWS * outputs

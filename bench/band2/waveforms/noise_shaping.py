@@ -26,8 +26,8 @@ LEAST_REDUCTION_DB = 6.0
 MAX_NOISE_GROWTH_DB = 12.0
 """How much more noise in all than plain rounding makes."""
 
-_CONTRASTS_DB = range(34, 4, -1)
-"""The differences between outside and inside to try, best first."""
+_CONTRASTS_DB = range(50, 4, -1)
+"""The weightings to try, deepest first. Deep shaping also dithers a slow signal, whose error would not be white."""
 _ORDER = 32
 _RUN = 4096
 _LANES = 256
