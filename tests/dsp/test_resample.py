@@ -44,3 +44,17 @@ def test_a_shifted_loop_turns_a_whole_number_of_times():
 
 def test_a_signal_that_does_not_repeat_is_zero_beyond_its_ends():
     assert Signal.from_array(np.array([1, 2]), 1.0).read(-2, 5).tolist() == [0, 0, 1, 2, 0]
+
+
+@pytest.mark.parametrize(("rate", "new_rate"), [(2.4e6, 192e3), (192e3, 2.4e6), (1e6, 1e6), (2.4e6, 744_187.5)])
+def test_a_long_recording_keeps_its_timing_by_either_method(rate, new_rate):
+    frequencies = [-61e3, 20_123.0]
+    signal = Signal(rate, 10**10, lambda start, count: tones_from(frequencies, rate, start, count))
+    start = round(3600 * new_rate)
+    result = resample(signal, new_rate, pass_hz=70e3).read(start, 100_000)
+    assert error_db(result, tones_from(frequencies, new_rate, start, 100_000)) < -115
+
+
+def tones_from(frequencies, rate, start, count):
+    turns = np.outer(start + np.arange(count), frequencies) % rate / rate
+    return np.exp(2j * np.pi * turns).sum(axis=1).astype(np.complex64)

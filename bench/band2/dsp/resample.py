@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from band2.dsp.fft import ROWS, fast_length, fft, ifft
@@ -22,6 +23,7 @@ from band2.dsp.signal import Floats, Samples, Signal
 ATTENUATION_DB = 130.0
 PASS_SHARE = 0.45
 """By default the band is flat to this share of the lower of the two rates."""
+_ROWS = 2 * ROWS
 
 _Frames: TypeAlias = tuple[Callable[[int], Samples], int]
 """The function that makes each frame of output, and a frame's length."""
@@ -95,19 +97,19 @@ def _by_inverse_fft(signal: Signal, step: Fraction, band: _Band, least_size: int
     periods = fast_length(least_size / step.numerator)
     size, new_size = periods * step.numerator, periods * step.denominator
     hop = (size - 2 * band.half) // step.numerator * step.numerator
-    outputs, rows = int(hop / step), 2 * ROWS
+    outputs = int(hop / step)
     bins, response = band.bins(size)
     response *= phasor(bins * (band.half / size)) * np.float32(math.sqrt(new_size / size))
     reach = len(bins) // 2
 
     def frame(index: int) -> Samples:
-        spectra = fft(overlapping_rows(signal.read, index * rows * hop - band.half, hop, size, rows))
-        work = np.zeros((rows, new_size), np.complex64)
+        spectra = fft(overlapping_rows(signal.read, index * _ROWS * hop - band.half, hop, size, _ROWS))
+        work = np.zeros((_ROWS, new_size), np.complex64)
         work[:, : reach + 1] = spectra[:, : reach + 1] * response[reach:]
         work[:, new_size - reach :] = spectra[:, size - reach :] * response[:reach]
         return ifft(work, overwrite=True)[:, :outputs].ravel()
 
-    return frame, rows * outputs
+    return frame, _ROWS * outputs
 
 
 def _by_chirp_z(signal: Signal, step: Fraction, band: _Band, size: int) -> _Frames:
@@ -116,31 +118,35 @@ def _by_chirp_z(signal: Signal, step: Fraction, band: _Band, size: int) -> _Fram
     As k·m = (k² + m² − (m − k)²) / 2, that is a convolution with a chirp between two multiplications by one.
     """
     bins, response = band.bins(size)
-    most = math.floor((size - 2 * band.half - 2) / step)
+    most = math.floor((size - 2 * band.half - 3) / step)
     # A few outputs fewer are cheaper than the next transform length up.
     chirp_size = fast_length(len(bins) + 0.92 * most)
     outputs = min(most, chirp_size - len(bins) + 1)
+
+    def placed(time: Fraction) -> tuple[int, Floats]:
+        """Return the input sample before `time`, and the turns by which each bin moves on from there to `time`."""
+        whole, fraction = divmod(time, 1)
+        return whole, bins * (float(fraction) / size) - float(Fraction(band.center) * time % 1)
+
     a = float(step) / size
     k, m = np.arange(len(bins), dtype=np.float64), np.arange(outputs, dtype=np.float64)
     lags = np.arange(chirp_size, dtype=np.float64)
     lags[outputs:] -= chirp_size
-    before = response * phasor(a * k**2 / 2) / np.float32(math.sqrt(size))
+    # A block's place is that of its frame plus that of its row, and the rows' are the same in every frame.
+    offsets, row_turns = map(np.array, zip(*(placed(row * outputs * step) for row in range(_ROWS)), strict=True))
+    before = response * phasor(a * k**2 / 2 + bins * (band.half / size) + row_turns) / np.float32(math.sqrt(size))
     chirp = np.fft.fft(np.exp(-1j * np.pi * a * lags**2)).astype(np.complex64)
     after = phasor(a * m**2 / 2 + (bins[0] * a - band.center * float(step)) * m)
-    places = bins % size
 
     def frame(index: int) -> Samples:
-        times = [(index * ROWS + row) * outputs * step for row in range(ROWS)]
-        starts = [math.floor(time) - band.half for time in times]
-        run = signal.read(starts[0], starts[-1] - starts[0] + size)
-        spectra = fft(np.stack([run[start - starts[0] :][:size] for start in starts]), overwrite=True)
-        delays = np.array([float(time - start) for time, start in zip(times, starts, strict=True)])
-        mixer = np.array([float(Fraction(band.center) * time % 1) for time in times])
-        work = np.zeros((ROWS, chirp_size), np.complex64)
-        kept = spectra.take(places, axis=1) * before
-        np.multiply(kept, phasor(np.outer(delays / size, bins) - mixer[:, None]), out=work[:, : len(bins)])
+        start, turns = placed(index * _ROWS * outputs * step)
+        run = signal.read(start - band.half, offsets[-1] + size)
+        kept = fft(sliding_window_view(run, size)[offsets], overwrite=True).take(bins, axis=1, mode="wrap")
+        kept *= phasor(turns)
+        work = np.zeros((_ROWS, chirp_size), np.complex64)
+        np.multiply(kept, before, out=work[:, : len(bins)])
         work = fft(work, overwrite=True)
         work *= chirp
         return (ifft(work, overwrite=True)[:, :outputs] * after).ravel()
 
-    return frame, ROWS * outputs
+    return frame, _ROWS * outputs

@@ -1,16 +1,14 @@
 """Fitting a signal into a converter's range."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from band2.dsp.signal import Signal
+from band2.dsp.signal import Samples, Signal
+from band2.waveforms.spool import spooled
 
 PEAK = 10 ** (-1 / 20)
 """−1 dBFS, which leaves room for rounding and for the peaks that a converter's interpolation finds between samples."""
-HELD_SAMPLES = 1 << 23
-"""A signal up to this long (64 MiB) is kept while its peak is sought, and so is computed only once."""
 POWER_TIME_S = 5.0
 
 
@@ -20,19 +18,25 @@ def backed_off(signal: Signal, progress: Callable[[float], None] = lambda share:
     >>> backed_off(Signal.from_array(np.array([3 + 4j, 1]), 1.0)).to_array().round(3)
     array([0.535+0.713j, 0.178+0.j   ], dtype=complex64)
     """
-    held = np.empty(signal.length, np.complex64) if signal.length <= HELD_SAMPLES else None
-    peak, done = 0.0, 0
+    peak = 0.0
+
+    def surveyed() -> Iterator[Samples]:
+        nonlocal peak
+        for block in reported(signal, progress):
+            peak = max(peak, float(np.abs(block).max()))
+            yield block
+
+    kept = spooled(signal, surveyed())
+    return kept.scaled(PEAK / peak) if peak else kept
+
+
+def reported(signal: Signal, progress: Callable[[float], None]) -> Iterator[Samples]:
+    """Yield the signal's blocks, and tell `progress` the share that is done after each."""
+    done = 0
     for block in signal.blocks():
-        peak = max(peak, float(np.abs(block).max()))
-        if held is not None:
-            held[done : done + len(block)] = block
+        yield block
         done += len(block)
         progress(done / signal.length)
-    gain = PEAK / peak if peak else 1.0
-    if held is None:
-        return signal.scaled(gain)
-    held *= np.float32(gain)
-    return replace(signal, fetch=Signal.from_array(held, signal.rate_hz).fetch)
 
 
 def mean_power(signal: Signal) -> float:
