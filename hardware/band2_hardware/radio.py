@@ -52,6 +52,8 @@ class PathLimits:
     max_samples: int | None = None
     """The longest loop or unbroken capture."""
     channels: int = 1
+    frequency_advice: str = ""
+    """What the owner can do about a frequency out of range. Every such refusal quotes it."""
 
 
 @dataclass(frozen=True)
