@@ -69,6 +69,8 @@ class Recording:
     stated_by: Mapping[str, str] = field(default_factory=dict)
     """Where "datatype", "sample_rate_hz" and "center_hz" came from: "user", "header" or "name"."""
     warnings: tuple[str, ...] = ()
+    unit_v: float | None = None
+    """The voltage of a sample of magnitude 1, where the instrument says."""
 
     @property
     def signal(self) -> Signal:

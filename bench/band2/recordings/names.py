@@ -1,0 +1,67 @@
+"""What a file's name says: the sample type by its extension, the centre and rate as recorders write them."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+RAW_TYPES = {
+    suffix: datatype
+    for datatype, suffixes in {
+        "cu8": (".cu8", ".complex16u"),  # URH counts the bits of a pair
+        "ci8": (".ci8", ".cs8", ".sc8", ".c8", ".complex16s"),
+        "ci16_le": (".ci16", ".cs16", ".sc16", ".c16", ".complex32s"),
+        "cu16_le": (".cu16", ".complex32u"),
+        "ci32_le": (".ci32", ".cs32", ".sc32"),
+        "cf32_le": (".cf32", ".fc32", ".cfile", ".complex"),
+        "cf64_le": (".cf64", ".fc64"),
+    }.items()
+    for suffix in suffixes
+}
+UNTYPED_RAW = (".bin", ".iq", ".raw", ".dat")
+
+_GQRX = re.compile(r"(?:^|_)\d{8}_\d{6}_(\d+)_(\d+)_fc$")
+# URH writes an underscore for the decimal point, and may add the bandwidth after the rate.
+_URH = re.compile(r"-(\d+(?:_\d+)?)([kmg]?)hz-(\d+(?:_\d+)?)([kmg]?)sps(?:-\d+(?:_\d+)?[kmg]?hz)?$", re.IGNORECASE)
+_QUANTITY = re.compile(r"(?<![a-z\d.,])(\d+(?:[.,]\d+)?) ?([kmg]?)(hz|sps|)(?![a-z\d])", re.IGNORECASE)
+_SPLIT_DECIMAL = re.compile(r"(?<![a-z\d.,])[1-9]\d{1,2}_\d{1,3}mhz", re.IGNORECASE)
+_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
+
+
+@dataclass(frozen=True)
+class Named:
+    """What a name gives; None where it is silent or could mean two things."""
+
+    datatype: str | None = None
+    rate_hz: float | None = None
+    center_hz: float | None = None
+
+
+def read_name(path: Path, file_format: str) -> Named:
+    """Read the names of gqrx, SDR#, HDSDR, SDRuno, SDR++, URH and rtl_433.
+
+    >>> read_name(Path("g001_433.92M_250k.cu8"), "raw")
+    Named(datatype='cu8', rate_hz=250000.0, center_hz=433920000.0)
+    """
+    if file_format == "wv":
+        return Named()  # A generator's waveform is tuned when it is played; a frequency in its name is a tone's.
+    raw = file_format in ("raw", "iqw")
+    datatype = RAW_TYPES.get(path.suffix.lower()) if raw else None
+    if match := _GQRX.search(path.stem):
+        return Named(datatype or ("cf32_le" if raw else None), float(match[2]), float(match[1]))
+    if match := _URH.search(path.stem):
+        return Named(datatype, _hertz(match[3], match[4]), _hertz(match[1], match[2]))
+
+    found: dict[str, set[float]] = {}
+    for digits, prefix, unit in _QUANTITY.findall(path.name):
+        found.setdefault(unit.lower() or prefix, set()).add(_hertz(digits, prefix))
+    # To rtl_433 a bare M is the centre and a bare k the rate. Alone on a file with a header, it is likelier a label.
+    if not raw and not ("M" in found and "k" in found):
+        found = {unit: values for unit, values in found.items() if unit in ("hz", "sps")}
+    rates = found.get("sps") or found.get("k") or set()
+    centers = set() if _SPLIT_DECIMAL.search(path.name) else found.get("hz") or found.get("M") or set()
+    return Named(datatype, rates.pop() if len(rates) == 1 else None, centers.pop() if len(centers) == 1 else None)
+
+
+def _hertz(digits: str, prefix: str) -> float:
+    return float(Decimal(re.sub("[,_]", ".", digits)).scaleb(_EXPONENTS[prefix.lower()]))

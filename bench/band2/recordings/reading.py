@@ -1,0 +1,112 @@
+"""Opening what users name: a recording, an analyser trace, or a folder of them."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from band2.errors import InputError
+from band2.recordings import sigmf, signal_hound
+from band2.recordings.datatypes import parse_datatype
+from band2.recordings.formats import holds_samples, is_pair, read_header
+from band2.recordings.names import UNTYPED_RAW, read_name
+from band2.recordings.opening import assemble
+from band2.recordings.recording import Recording
+from band2.recordings.region import Region
+from band2.recordings.trace import Trace, TraceSettings
+
+_NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x1f\x7f]")
+
+
+def open_recording(
+    path: str | Path, *, rate_hz: float | None = None, datatype: str | None = None, center_hz: float | None = None
+) -> Recording:
+    """Open a file of samples in any format. What is passed here outranks the file's header, and that its name."""
+    path = Path(path)
+    given = None if datatype is None else parse_datatype(datatype)
+    if _is_trace(path):
+        raise InputError(f"{path} is an analyser trace, and samples are needed here; name an I/Q recording")
+    header = read_header(path, given)
+    named = read_name(path, header.format)
+    return assemble(str(path), header, named, rate_hz=rate_hz, datatype=given, center_hz=center_hz)
+
+
+def open_input(
+    path: str | Path,
+    *,
+    rate_hz: float | None = None,
+    datatype: str | None = None,
+    center_hz: float | None = None,
+    trace_settings: TraceSettings | None = None,
+) -> Recording | Trace:
+    """Open a file of samples or an analyser trace, whichever it is. Each ignores the settings of the other."""
+    if not _is_trace(Path(path)):
+        return open_recording(path, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz)
+    from band2.recordings.traces import read_trace
+
+    settings = trace_settings or TraceSettings()
+    return read_trace(Path(path), settings if center_hz is None else replace(settings, center_hz=center_hz))
+
+
+def input_files(path: str | Path) -> tuple[Path, ...]:
+    """Return every file that an input consists of, its main one first, so that no output takes the place of one."""
+    path = Path(path)
+    files = sigmf.pair_paths(path) if is_pair(path) else (path,)
+    # A file that cannot be read gets its error when it is opened.
+    with suppress(InputError):
+        if is_pair(path):
+            return files[0], sigmf.open_pair(path)[1]
+        if xml_path := signal_hound.find_xml(path):
+            return xml_path, signal_hound.find_data(xml_path)
+    return files
+
+
+def find_inputs(paths: Iterable[str | Path]) -> list[Path]:
+    """Return the inputs in the order given, with each folder replaced by the recordings and traces under it, sorted.
+
+    A recording of two files is one input, even when a wildcard has named both.
+    """
+    inputs = []
+    first_named: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        if path.is_dir():
+            inputs += _folder_inputs(path)
+        elif first_named.setdefault(input_files(path)[0], path) == path:
+            inputs.append(path)
+    return inputs
+
+
+def _folder_inputs(folder: Path) -> list[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot read the folder {error.filename}: {error.strerror}; check its permissions")
+
+    found = []
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        paths = (Path(parent, name) for name in names if not name.startswith("."))
+        found += [path for path in paths if _is_input(path)]
+    companions = {other for path in found for main, *others in [input_files(path)] if main == path for other in others}
+    if inputs := sorted(set(found) - companions):
+        return inputs
+    raise InputError(f"{folder} holds no recording or trace; name the files, or another folder")
+
+
+def _is_input(path: Path) -> bool:
+    try:
+        return path.suffix.lower() in UNTYPED_RAW or holds_samples(path) or _is_trace(path)
+    except InputError:
+        # What cannot be read may be a recording, and to leave it out would hide that.
+        return path.is_file() or not path.exists()
+
+
+def _is_trace(path: Path) -> bool:
+    if holds_samples(path):
+        return False
+    # Plainly binary samples need not wait for the trace reader to load.
+    if path.suffix.lower() in UNTYPED_RAW and len(_NOT_TEXT.findall(Region.from_file(path).read(0, 4096))) > 200:
+        return False
+    from band2.recordings.traces import looks_like_trace
+
+    return looks_like_trace(path)
