@@ -25,7 +25,8 @@ _LINE = re.compile(r"(?m)^.+")
 _NUMBER_AND_UNIT = re.compile(r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)\s*(\D*)")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_TYPOGRAPHY = {"\x00": "", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2019", "--  '", "\x00") | _FULL_WIDTH
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class Sheet:
 
     @classmethod
     def of(cls, source: str, text: str) -> "Sheet":
-        for written, plain in _TYPOGRAPHY.items():
-            text = text.replace(written, plain)
+        text = text.translate(_TYPOGRAPHY)
         return cls(source, text, _delimiter(_sample(text)))
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -58,13 +58,14 @@ class Sheet:
         """Return the cells of some rows that look like data."""
         return [split(line, self.delimiter) for line in _sample(self.text)]
 
-    def ends_mid_number(self) -> bool:
-        """Tell whether the last line is unfinished, with fewer decimals than all the lines before it have."""
-        *earlier, last = (len(re.split(r"[.,]", line)[-1]) for line in self.text[-2000:].split("\n"))
-        decimals = set(earlier[1:])
-        tail = self.text.rpartition("\n")[2]
-        whole = re.search(r"\d[.,]\d+$", tail) is not None
-        return len(earlier) > 10 and len(decimals) == 1 and bool(tail.strip()) and (not whole or last < min(decimals))
+    def ends_mid_row(self) -> bool:
+        """Tell whether the last line is unfinished: one number alone, or with fewer decimals than all before it."""
+        *earlier, last = self.text[-4000:].split("\n")
+        if not earlier or not last.lstrip()[:1].isdigit():
+            return False
+        decimals = {_last_decimals(line) for line in earlier[1:][-20:]}
+        fixed = len(earlier) > 10 and len(decimals) == 1
+        return len(split(last, self.delimiter)) == 1 or (fixed and _last_decimals(last) < min(decimals))
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -130,6 +131,11 @@ def number(cell: str) -> float:
     """Return the number in a cell, or NaN."""
     found = quantity(cell)
     return math.nan if found is None else found[0]
+
+
+def _last_decimals(line: str) -> int:
+    match = re.search(r"\d[.,](\d+(?:[eE][+-]?\d*)?)\D*$", line[-_LONGEST_NUMBER:])
+    return len(match[1]) if match else 0
 
 
 def _sample(text: str) -> list[str]:

@@ -59,7 +59,7 @@ DIALECTS = (
     Dialect("keysight-result", r"measresult$", refusal="is a table of measurement results; export the trace instead"),
     Dialect("keysight-n9340", r"trace data: ?\(unit", data_after=r"frequency ?\(", bare_sweep_time_s=True),
     Dialect("agilent-esa", r"model:(?:.*\n){1,20}?resolution bandwidth:(?:.*\n){1,20}?hz\b", data_after=r"hz\b"),
-    Dialect("rigol", r"trace ?\d.*\nfreq\t+amp"),
+    Dialect("rigol", r"freq\t\tamp"),
     Dialect("siglent", r"machine module\t", data_after=r"trace data", frequency_unit="Hz"),
     Dialect("tti-psa", r"model type:\s*psa", frequency_unit="MHz"),
     Dialect("fieldfox", r"! ?filetype csv", data_after=r"begin\b", data_until=r"end$", bare_settings_hz=False),
@@ -78,7 +78,7 @@ DIALECTS = (
 def recognise(sheet: Sheet) -> Dialect:
     """Return the dialect of a file, going by its text and never by its name."""
     lines = (line.strip(' \t,;"') for line in sheet.text[:_HEAD_CHARACTERS].split("\n"))
-    head = "\n".join(re.sub(r"[,;|]", "\t", line[:200].replace('"', "")) for line in lines if line) + "\n"
+    head = "\n".join(re.sub(r" *[,;|\t] *", "\t", line[:200].replace('"', "")) for line in lines if line) + "\n"
     return next((dialect for dialect in DIALECTS if re.search(f"(?im)^(?:{dialect.signature})", head)), PLAIN)
 
 

@@ -1,7 +1,7 @@
 """The settings in a trace's lines of text, by the words that analysers and people use for them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TypeVar
 
 from band2.errors import InputError
@@ -73,18 +73,20 @@ _PATTERNS = [
 _WORDED = {"detector": DETECTORS, "trace_mode": TRACE_MODES, "averaging": AVERAGINGS}
 
 
-def settings_in(line: str) -> Iterator[tuple[str, str]]:
-    """Yield the name and the text of each setting in a line.
+def settings_in(line: str) -> dict[str, str]:
+    """Return the text of each setting in a line.
 
-    >>> dict(settings_in("# RBW (kHz): 1, VBW=3kHz, RMS detector"))
+    >>> settings_in("# RBW (kHz): 1, VBW=3kHz, RMS detector")
     {'rbw': '1 kHz', 'vbw': '3 kHz', 'detector': 'RMS'}
     """
+    found: dict[str, str] = {}
     for name, pattern in _PATTERNS:
-        if match := pattern.search(line):
+        if name not in found and (match := pattern.search(line)):
             parts = match.groupdict()
             if name not in _WORDED or any(choice(cell, _WORDED[name]) for cell in parts["value"].split("\t")):
                 unit = parts.get("unit") or parts.get("unit_before") or ""
-                yield name, f"{parts['value'].rstrip('.,')} {unit}".strip()
+                found[name] = f"{parts['value'].rstrip('.,')} {unit}".strip()
+    return found
 
 
 def choice(text: str, words: Mapping[str, Choice]) -> Choice | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +50,11 @@ def read_trace(path: Path, settings: TraceSettings | None = None) -> Trace:
     """Read one trace from an analyser's export, a sweep logger's output or a plain table."""
     sheet = read_sheet(path)
     facts = _Facts(sheet.source, asdict(settings or TraceSettings()))
+    if sheet.ends_mid_row():
+        sheet = replace(sheet, text=sheet.text.rpartition("\n")[0] + "\n")
+        facts.warnings.append("the last line is cut short, and is left out")
     dialect, column = _find_trace(sheet, facts)
     frequency_hz, level = _frequencies(column, dialect, facts), _levels(column, facts)
-    if sheet.ends_mid_number():
-        level[-1] = np.nan
-        facts.warnings.append("the last line is cut short, so its level is left out")
     points = merge_sweeps(frequency_hz, level)
     if len(points.frequency_hz) < 2 or np.isnan(points.level).all():
         raise InputError(f"{path} holds no spectrum, only one frequency or no level; export a swept trace")

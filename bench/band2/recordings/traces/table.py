@@ -58,6 +58,9 @@ def find_tables(sheet: Sheet, dialect: Dialect) -> list[Table]:
     scanner = _Scanner(sheet, dialect)
     for place, cells in sheet.rows():
         scanner.take(place, cells)
+    if not scanner.drafts and scanner.near_miss:
+        place, line = scanner.near_miss
+        raise sheet.error(place, f"has no frequency and level in {line[:40]!r}; write both as plain numbers")
     if not scanner.drafts:
         raise InputError(f"{sheet.source} holds no rows of frequency and level; export the trace again, as CSV or text")
     return [draft.table() for draft in scanner.drafts]
@@ -114,6 +117,7 @@ class _Scanner:
         self.names: list[str] = []
         self.frequency_column = 0
         self.number: int | None = None
+        self.near_miss: tuple[int, str] | None = None
         self.text_lines = self.values = 0
 
     def take(self, place: int, cells: list[str]) -> None:
@@ -149,13 +153,15 @@ class _Scanner:
         line = (" " if self.sheet.delimiter == " " else "\t").join(cells)[:_LONGEST_TEXT]
         if self.open and self.in_data and _is_damaged_point(cells) and "\n" in self.sheet.text[place : place + 999]:
             raise self.sheet.error(place, f"has no readable frequency in {line[:40]!r}; mend or remove that line")
+        if self.in_data and not self.near_miss and quantity(cells[0]):
+            self.near_miss = place, line
         if title := _TRACE_TITLE.match(line):
             self._close()
             self.number = int(title[1]) if title[1] else ord(title[2].lower()) - ord("a") + 1
         if self.dialect.data_until and re.match(self.dialect.data_until, line, re.IGNORECASE):
             self._close()
-        found = list(settings_in(line))
-        for name, text in found:
+        found = settings_in(line)
+        for name, text in found.items():
             self._take_setting(name, text)
         if not found and not self.dialect.point:
             self._take_heading(cells, line)
@@ -178,7 +184,7 @@ class _Scanner:
             return
         if any(quantity(cell) for cell in cells):
             return
-        if all(not cell or unit_named(cell.strip("[]()")) for cell in cells) and not self.open:
+        if all(cell in ("", "-") or unit_named(cell.strip("[]()")) for cell in cells) and not self.open:
             above = self.names + [""] * len(cells)
             self.names = [f"{name} {cell}".strip() for name, cell in zip(above, cells, strict=False)]
             return
