@@ -197,7 +197,7 @@ def test_the_minimum_column_of_an_auto_peak_detector_is_no_trace(read):
 @pytest.mark.parametrize("filler", ["-inf", "nan", "-1.#INF", "-999", "-2147.48", "9.91e37", "", "---"])
 def test_a_filler_is_not_a_low_level(read, filler):
     trace = read(rows("{hz},{db}").replace(f"{HZ[3]},{DB[3]}", f"{HZ[3]},{filler}"))
-    assert_spectrum(trace, np.where(HZ == HZ[3], np.nan, DB))
+    assert_spectrum(trace, np.where(HZ[3] == HZ, np.nan, DB))
 
 
 def test_linear_levels_become_decibels_and_are_never_taken_for_them(read):

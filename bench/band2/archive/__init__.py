@@ -1,0 +1,1 @@
+"""Many recordings at once: work in parallel, and checks against a manifest."""
