@@ -1,5 +1,6 @@
 """The figures that receivers measure. Each name is a key in the JSON and can take a limit."""
 
+import math
 from dataclasses import dataclass
 
 from band2.dsp.ofdm_quality import combined_mer_db
@@ -19,7 +20,7 @@ class Figure:
     """An error of either sign is as bad, so a limit applies to its magnitude."""
 
 
-_OFDM, _FM = ("drm", "hd_radio", "ravis"), ("fm",)
+_OFDM, _HD, _FM = ("drm", "hd_radio", "ravis"), ("hd_radio",), ("fm",)
 
 FIGURES = {
     "frequency_error_hz": Figure("Carrier error", _OFDM + _FM, "Hz", "+.2f", by_magnitude=True),
@@ -31,6 +32,14 @@ FIGURES = {
     "bit_error_ratio": Figure("Bit error ratio", _OFDM, format=".3g"),
     "crc_failures": Figure("Blocks with a bad CRC", _OFDM + _FM, format=".0f"),
     "sync_losses": Figure("Losses of synchronisation", _OFDM, format=".0f"),
+    "occupied_bandwidth_hz": Figure("Occupied bandwidth, 99 %", ("ravis",), "Hz", ".0f"),
+    "symbol_period_us": Figure("Symbol period", ("ravis",), "µs", ".3f"),
+    "level_dbfs": Figure("Level", _OFDM, "dBFS", ".2f"),
+    "channel_error_ratio": Figure("Bit error ratio before decoding", _HD, format=".3g"),
+    "lower_level_dbc": Figure("Lower block against the host", _HD, "dBc", ".2f"),
+    "upper_level_dbc": Figure("Upper block against the host", _HD, "dBc", ".2f"),
+    "lower_reference_mer_db": Figure("MER of the lower block's references", _HD, "dB"),
+    "upper_reference_mer_db": Figure("MER of the upper block's references", _HD, "dB"),
     "peak_deviation_hz": Figure("Peak deviation", _FM, "Hz", ".0f"),
     "over_77khz_percent": Figure("Samples over 77 kHz", _FM, "%", ".3g"),
     "multiplex_power_dbr": Figure("Multiplex power", _FM, "dBr", "+.2f"),
@@ -47,6 +56,7 @@ def all_figures(reception: Reception) -> dict[str, float | None]:
     if blocks := reception.blocks:
         figures |= {
             "mer_db": combined_mer_db(blocks),
+            "level_dbfs": 10 * math.log10(sum(10 ** (block.level_dbfs / 10) for block in blocks)),
             "worst_carrier_mer_db": min(block.worst_carrier_mer_db for block in blocks),
             "ripple_db": max(block.ripple_db for block in blocks),
             "group_delay_us": max(block.group_delay_us for block in blocks),
