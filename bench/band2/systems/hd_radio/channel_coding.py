@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from band2.coding import viterbi
 from band2.coding.bits import Bits
 from band2.coding.convolutional import ConvolutionalCode
 from band2.coding.lfsr import Lfsr
@@ -18,6 +19,14 @@ def encode(pdus: Bits, channel: Channel) -> Bits:
     """Return the coded bits of PDUs, both indexed [PDU, bit]."""
     scrambled = _reverse_bytes(pdus) ^ _scrambling(channel.pdu_bits)
     return np.stack([CODE.encode(pdu, tail_biting=True).ravel().take(_sent(channel)) for pdu in scrambled])
+
+
+def decode(soft: viterbi.Soft, channel: Channel) -> Bits:
+    """Return the likeliest PDUs, given evidence on their coded bits. Both are indexed [PDU, bit]."""
+    outputs = np.zeros((len(soft), channel.pdu_bits * len(CODE.generators)), np.float32)
+    outputs[:, _sent(channel)] = soft
+    scrambled = viterbi.decode(CODE, outputs.reshape(-1, channel.pdu_bits, len(CODE.generators)), tail_biting=True)
+    return _reverse_bytes(scrambled ^ _scrambling(channel.pdu_bits))
 
 
 def _reverse_bytes(pdus: Bits) -> Bits:

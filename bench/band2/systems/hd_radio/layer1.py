@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from band2.coding.bits import Bits
 from band2.systems.hd_radio.channel_coding import encode
-from band2.systems.hd_radio.control import reference_signs
+from band2.systems.hd_radio.control import Control
 from band2.systems.hd_radio.interleaving import EXTENDED_DEPTH, MAIN_BITS, extended_places, main_places
 from band2.systems.hd_radio.parameters import (
     OUTERMOST,
@@ -66,7 +66,7 @@ def _interleave_extended(coded: Bits, channel: Channel) -> Bits:
 def _reference_cells(mode: Mode) -> Cells:
     cells = np.zeros((SYMBOLS_PER_FRAME, 2 * OUTERMOST + 1, 2), np.int8)
     references = np.concatenate([mode.subcarriers(side)[::PARTITION] for side in SIDES])
-    cells[:, OUTERMOST + references] = reference_signs(references, mode.psmi)[:, :, None]
+    cells[:, OUTERMOST + references] = Control(mode.psmi).signs(references)[:, :, None]
     return cells
 
 

@@ -31,6 +31,11 @@ def wrap(payload: Bits, channel: Channel) -> Bits:
     return pdus
 
 
+def unwrap(pdu: Bits, channel: Channel) -> Bits:
+    """Return the payload of one PDU."""
+    return pdu.take(_payload_places(channel))
+
+
 def _pci_places(channel: Channel) -> Indices:
     first, step = _PCI_FIRST_AND_STEP[channel.pdu_bits]
     return first + step * np.arange(len(_AUDIO_PCI))

@@ -1,0 +1,73 @@
+"""From equalised cells back to PDUs: Layer 1 in reverse."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from band2.coding.bits import Bits
+from band2.coding.viterbi import Soft
+from band2.dsp.ofdm_tracking import Burst
+from band2.systems.hd_radio.channel_coding import decode
+from band2.systems.hd_radio.interleaving import EXTENDED_DEPTH, MAIN_BITS, extended_places, main_places
+from band2.systems.hd_radio.parameters import (
+    OUTERMOST,
+    P1,
+    PIDS,
+    SYMBOLS_PER_BLOCK,
+    SYMBOLS_PER_FRAME,
+    Channel,
+    data_columns,
+)
+from band2.systems.hd_radio.sidebands import BURST_SYMBOLS, Sidebands
+
+
+@dataclass(frozen=True, eq=False)
+class Pdu:
+    """A decoded PDU, and the evidence that it was decoded from."""
+
+    channel: Channel
+    bits: Bits
+    soft: Soft
+
+
+class Decoder:
+    """Holds the interleavers' memory. A PDU comes out only if all the symbols that carry it were received."""
+
+    def __init__(self, sidebands: Sidebands) -> None:
+        self._columns = OUTERMOST + sidebands.subcarriers
+        self._main = np.zeros((SYMBOLS_PER_FRAME, MAIN_BITS), np.float32)
+        self._unbroken = 0
+        """Symbols received since the last gap."""
+        # One block alone holds half of P3 and P4's coded bits, which leaves nothing to decode them with.
+        extended = sidebands.mode.extended if len(sidebands.sides) == 2 else ()
+        self._pairs = {channel: deque[Soft](maxlen=EXTENDED_DEPTH + 1) for channel in extended}
+
+    def add(self, burst: Burst) -> Iterator[Pdu]:
+        """Take the next burst, and yield the PDUs that it completes."""
+        first = burst.sync.symbol % SYMBOLS_PER_FRAME
+        end = first + len(burst.cells)
+        self._unbroken = self._unbroken * burst.follows + len(burst.cells)
+        # A bit of 1 is sent as +1, and the cell is conjugated on air.
+        evidence = np.zeros((len(burst.cells), 2 * OUTERMOST + 1), np.complex64)
+        evidence[:, self._columns] = -burst.cells.conj() / burst.noise.astype(np.float32)
+
+        self._main[first:end] = _soft_bits(evidence, P1)
+        blocks = slice(-(-first // SYMBOLS_PER_BLOCK), end // SYMBOLS_PER_BLOCK)
+        yield from _decoded(PIDS, self._main.take(main_places(PIDS)[blocks]))
+        if end == SYMBOLS_PER_FRAME <= self._unbroken:
+            yield from _decoded(P1, self._main.take(main_places(P1)))
+        for channel, pairs in self._pairs.items():
+            pairs.append(_soft_bits(evidence, channel))
+            if end % BURST_SYMBOLS == 0 and self._unbroken >= (EXTENDED_DEPTH + 1) * BURST_SYMBOLS:
+                yield from _decoded(channel, np.concatenate(pairs).take(extended_places(channel)[None]))
+
+
+def _soft_bits(evidence: np.typing.NDArray[np.complex64], channel: Channel) -> Soft:
+    return evidence.take(data_columns(channel), axis=1).view(np.float32)
+
+
+def _decoded(channel: Channel, soft: Soft) -> Iterator[Pdu]:
+    for bits, row in zip(decode(soft, channel), soft, strict=True):
+        yield Pdu(channel, bits, row)
