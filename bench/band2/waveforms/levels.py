@@ -1,6 +1,7 @@
 """Fitting a signal into a converter's range."""
 
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,10 +10,19 @@ from band2.waveforms.spool import spooled
 
 PEAK = 10 ** (-1 / 20)
 """−1 dBFS, which leaves room for rounding and for the peaks that a converter's interpolation finds between samples."""
+HELD_SAMPLES = 1 << 22
+"""A signal up to this long is kept in memory while its peak is sought, and a longer one in a temporary file."""
 POWER_TIME_S = 5.0
 
+Progress: TypeAlias = Callable[[float], None]
+"""Takes the share of the work that is done."""
 
-def backed_off(signal: Signal, progress: Callable[[float], None] = lambda share: None) -> Signal:
+
+def unwatched(share: float) -> None:
+    """Show no progress."""
+
+
+def backed_off(signal: Signal, progress: Progress = unwatched) -> Signal:
     """Return the signal with its largest magnitude at `PEAK`, so that I and Q stay in range at any carrier phase.
 
     >>> backed_off(Signal.from_array(np.array([3 + 4j, 1]), 1.0)).to_array().round(3)
@@ -26,11 +36,11 @@ def backed_off(signal: Signal, progress: Callable[[float], None] = lambda share:
             peak = max(peak, float(np.abs(block).max()))
             yield block
 
-    kept = spooled(signal, surveyed())
+    kept = spooled(signal, surveyed(), in_memory=signal.length <= HELD_SAMPLES)
     return kept.scaled(PEAK / peak) if peak else kept
 
 
-def reported(signal: Signal, progress: Callable[[float], None]) -> Iterator[Samples]:
+def reported(signal: Signal, progress: Progress) -> Iterator[Samples]:
     """Yield the signal's blocks, and tell `progress` the share that is done after each."""
     done = 0
     for block in signal.blocks():

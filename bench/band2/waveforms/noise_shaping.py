@@ -8,6 +8,7 @@ filter shortens, and no error is left owing: runs join, and a loop closes, with 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,8 @@ from band2.systems.catalogue import Part
 from band2.waveforms.levels import PEAK, mean_power
 
 MASK_REACH_HZ = 500e3
-MAX_BITS = 16
-"""Finer steps than these are lost in single precision."""
+MIN_BITS, MAX_BITS = 8, 16
+"""Coarser steps do not fit above the signal's peak, and finer ones are lost in single precision."""
 LEAST_REDUCTION_DB = 6.0
 """Shaping that gains less than one bit is not worth the noise that it adds elsewhere."""
 MAX_NOISE_GROWTH_DB = 12.0
@@ -28,6 +29,7 @@ MAX_NOISE_GROWTH_DB = 12.0
 
 _CONTRASTS_DB = range(50, 4, -1)
 """The weightings to try, deepest first. Deep shaping also dithers a slow signal, whose error would not be white."""
+_RAIL_CLEARANCE_STEPS = 3
 _ORDER = 32
 _RUN = 4096
 _LANES = 256
@@ -68,6 +70,11 @@ def protected_band(parts: Sequence[Part]) -> tuple[float, float]:
     return (low + high) / 2, high - low + 2 * MASK_REACH_HZ
 
 
+def check_shaping(rate_hz: float, *, bits: int, center_hz: float, width_hz: float) -> None:
+    """Refuse, before any sample is computed, what `noise_shaped` would refuse."""
+    _design(rate_hz, bits, center_hz, width_hz)
+
+
 def noise_shaped(
     signal: Signal, *, bits: int, center_hz: float, width_hz: float, half_steps: bool = False
 ) -> tuple[Signal, ShapedNoise]:
@@ -76,21 +83,8 @@ def noise_shaped(
     With `half_steps` the values lie midway between those multiples, as those of an unsigned type do. The result must
     reach the converter as it is: any later gain, shift or filter calls for a second rounding, which undoes this one.
     """
-    if bits > MAX_BITS:
-        raise InputError(f"noise shaping works on up to {MAX_BITS} bits, and {bits} need none; leave it out")
-    full_scale = 2 ** (bits - 1)
-    inside = np.abs(np.fft.fftfreq(_GRID, 1 / signal.rate_hz) - center_hz) <= width_hz / 2
-    feedback = None
-    if abs(center_hz) + width_hz / 2 < signal.rate_hz / 2:
-        spare_steps = (1 - PEAK) * full_scale - 3
-        feedback = _best_feedback(center_hz / signal.rate_hz, width_hz / signal.rate_hz, spare_steps)
-    if feedback is None or _decibels(_noise_gain(feedback)[inside].max()) > -LEAST_REDUCTION_DB:
-        enough_hz = 1e5 * math.ceil(max(2 * width_hz, 2.2 * (abs(center_hz) + width_hz / 2)) / 1e5)
-        raise InputError(
-            f"at {format_rate(signal.rate_hz)} noise shaping has too little room beside the "
-            f"{format_frequency(width_hz)} that it protects; use {format_rate(enough_hz)} or more, or leave it out"
-        )
-
+    feedback, full_scale = _design(signal.rate_hz, bits, center_hz, width_hz), 2 ** (bits - 1)
+    inside = _inside(center_hz / signal.rate_hz, width_hz / signal.rate_hz)
     gain = _noise_gain(feedback)
     plain = _ROUNDING_POWER / full_scale**2 / (mean_power(signal) or 1.0)
     per_khz = plain * 1e3 / signal.rate_hz
@@ -99,14 +93,30 @@ def noise_shaped(
     return _rounded(signal, feedback, full_scale, 0.5 + 0.5j if half_steps else 0), noise
 
 
-def _best_feedback(center: float, width: float, spare_steps: float) -> Samples | None:
-    """Return the deepest shaping that stays within the limits on noise, and within range whatever the errors are."""
-    for contrast_db in _CONTRASTS_DB:
+@lru_cache(maxsize=4)
+def _design(rate_hz: float, bits: int, center_hz: float, width_hz: float) -> Samples:
+    """Return the deepest shaping that stays within the limit on noise, and within range whatever the errors are."""
+    if not MIN_BITS <= bits <= MAX_BITS:
+        raise InputError(f"noise shaping works on {MIN_BITS} to {MAX_BITS} bits, not on {bits}; leave it out")
+    center, width = center_hz / rate_hz, width_hz / rate_hz
+    spare_steps = (1 - PEAK) * 2 ** (bits - 1) - _RAIL_CLEARANCE_STEPS
+    for contrast_db in _CONTRASTS_DB if abs(center) + width / 2 < 0.5 else ():
         feedback = _feedback(center, width, contrast_db)
+        gain = _noise_gain(feedback)
+        if _decibels(gain[_inside(center, width)].max()) > -LEAST_REDUCTION_DB:
+            continue
         worst_steps = np.abs(feedback.view(np.float32)).sum(axis=1).max() / 2
-        if worst_steps <= spare_steps and _decibels(_noise_gain(feedback).mean()) <= MAX_NOISE_GROWTH_DB:
+        if worst_steps <= spare_steps and _decibels(gain.mean()) <= MAX_NOISE_GROWTH_DB:
             return feedback
-    return None
+    enough_hz = 1e5 * math.ceil(max(2 * width_hz, 2.2 * (abs(center_hz) + width_hz / 2)) / 1e5)
+    raise InputError(
+        f"at {format_rate(rate_hz)} noise shaping has too little room beside the {format_frequency(width_hz)} "
+        f"that it protects; use a sample rate of {format_rate(enough_hz)} or more, or leave it out"
+    )
+
+
+def _inside(center: float, width: float) -> NDArray[np.bool_]:
+    return np.abs(np.fft.fftfreq(_GRID) - center) <= width / 2
 
 
 def _feedback(center: float, width: float, contrast_db: float) -> Samples:

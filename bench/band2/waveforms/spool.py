@@ -1,5 +1,6 @@
 """Keeping samples that were costly to compute, so that they can be read again."""
 
+import io
 import shutil
 import tempfile
 import threading
@@ -12,21 +13,19 @@ import numpy as np
 from band2.dsp.signal import Samples, Signal
 
 SAMPLE_BYTES = np.dtype(np.complex64).itemsize
-MAX_MEMORY_BYTES = 32 << 20
 MAX_FILE_BYTES = 2 << 30
 _SPARE_FACTOR = 4
 """The temporary folder must have this much more room, as the output may go to the same disk."""
 
 
-def spooled(signal: Signal, blocks: Iterable[Samples]) -> Signal:
-    """Run through the signal's `blocks`, and return it backed by memory or a temporary file if it fits either."""
-    size = signal.length * SAMPLE_BYTES
-    if size > MAX_MEMORY_BYTES and not _fits_a_file(size):
+def spooled(signal: Signal, blocks: Iterable[Samples], *, in_memory: bool) -> Signal:
+    """Run through the signal's `blocks`, and return it backed by memory, or by a temporary file if there is room."""
+    if not in_memory and not _fits_a_file(signal.length * SAMPLE_BYTES):
         for _ in blocks:
             pass
         return signal
 
-    spool = tempfile.SpooledTemporaryFile(MAX_MEMORY_BYTES)  # noqa: SIM115 (it lives as long as the signal)
+    spool = io.BytesIO() if in_memory else tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the signal)
     lock = threading.Lock()
 
     def fetch(start: int, count: int) -> Samples:
@@ -35,8 +34,6 @@ def spooled(signal: Signal, blocks: Iterable[Samples]) -> Signal:
             return np.frombuffer(spool.read(count * SAMPLE_BYTES), np.complex64)
 
     weakref.finalize(fetch, spool.close)
-    if size > MAX_MEMORY_BYTES:
-        spool.rollover()
     for block in blocks:
         spool.write(np.ascontiguousarray(block, np.complex64).data)
     return replace(signal, fetch=fetch)

@@ -9,7 +9,7 @@ from typing import Any
 from band2.dsp.signal import Signal
 from band2.errors import InputError
 from band2.options import parse_model
-from band2.quantities import format_duration, format_rate
+from band2.quantities import format_rate
 from band2.recordings.recording import Provenance
 from band2.systems.catalogue import Part, System, find_system
 from band2.systems.modulator import Options
@@ -17,7 +17,8 @@ from band2.systems.modulator import Options
 MAX_STRETCH = 1e-6
 """Where whole frames are not whole samples, time is stretched by less than this."""
 MAX_RATE_HZ = 1e9
-MAX_DURATION_S = 7 * 86_400.0
+MAX_DURATION_S = 86_400.0
+MAX_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Waveform:
     """A seamless loop, with the signal's frequency at 0 Hz."""
 
     signal: Signal
-    """Periodic, with a mean power of 1, and computed as it is read."""
+    """Periodic, and computed as it is read. Until something is added to it, its mean power is 1."""
     system: System
     options: Options
     parts: tuple[Part, ...]
@@ -53,9 +54,11 @@ def make_waveform(
     modulator, options = system.modulator(), resolve_options(system, settings)
     _check_rate(system, rate_hz, modulator.least_rate_hz(options))
     if not 0 < duration_s <= MAX_DURATION_S:
-        raise InputError(f"the duration must be over 0 and at most {format_duration(MAX_DURATION_S)}; a waveform loops")
-    if seed < 0:
-        raise InputError(f"the seed {seed} is negative; use 0 or more")
+        raise InputError(
+            f"a waveform cannot last {duration_s:g} s; ask for up to {MAX_DURATION_S / 3600:g}h, and loop it"
+        )
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed {seed} is out of range; use a whole number from 0 to {MAX_SEED}")
     frames = frames_for(duration_s, modulator.frame_s(options), rate_hz)
     stated = options.model_dump(mode="json")
     provenance = Provenance("generated", system.name, stated, seed, asdict(modulator.fidelity))

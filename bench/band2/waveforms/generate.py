@@ -1,0 +1,123 @@
+"""From a waveform to a file: impairments, back-off, rounding and metadata."""
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from band2.errors import InputError
+from band2.quantities import format_duration, format_frequency, format_rate
+from band2.recordings.datatypes import Datatype
+from band2.recordings.limits import MAX_FREQUENCY_HZ
+from band2.recordings.reading import open_recording
+from band2.recordings.recording import Recording, Stretch
+from band2.recordings.writing import output_datatype, write_recording
+from band2.systems.catalogue import System
+from band2.waveforms.impairments import Impairments, impaired
+from band2.waveforms.levels import Progress, backed_off, reported, unwatched
+from band2.waveforms.noise_shaping import ShapedNoise, check_shaping, noise_shaped, protected_band
+from band2.waveforms.waveform import Waveform, make_waveform
+
+DEFAULT_RATE_HZ = 2.4e6
+"""Four fifths of it hold the masks of every system."""
+DEFAULT_DURATION_S = 1.0
+
+
+@dataclass(frozen=True)
+class Generated:
+    """A waveform that is now a file."""
+
+    recording: Recording
+    """It has the rate, centre and provenance that were written, even where the format cannot keep them."""
+    shaped_noise: ShapedNoise | None
+
+
+def generate(
+    system: System | str,
+    path: str | Path,
+    *,
+    rate_hz: float = DEFAULT_RATE_HZ,
+    duration_s: float = DEFAULT_DURATION_S,
+    datatype: str | None = None,
+    frequency_hz: float | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    impairments: Impairments | None = None,
+    noise_shaping: bool = False,
+) -> Recording:
+    """Write a seamless loop of a system's signal, in the format that the name of the file asks for."""
+    waveform = make_waveform(system, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings)
+    if impairments:
+        waveform = with_impairments(waveform, impairments)
+    written = write_waveform(waveform, path, datatype=datatype, frequency_hz=frequency_hz, noise_shaping=noise_shaping)
+    return written.recording
+
+
+def with_impairments(waveform: Waveform, impairments: Impairments) -> Waveform:
+    """Return the waveform as it leaves a channel, and say so in its provenance. C/N counts in the parts' flat tops."""
+    signal, provenance = waveform.signal, waveform.provenance
+    room_hz = (signal.rate_hz - waveform.system.modulator().least_rate_hz(waveform.options)) / 2
+    if not abs(impairments.frequency_offset_hz) <= room_hz:
+        raise InputError(
+            f"at {format_rate(signal.rate_hz)} {waveform.system.name} can move by {format_frequency(room_hz)} at most; "
+            "use a smaller frequency offset or a higher sample rate"
+        )
+    bandwidth_hz = sum(2 * part.half_width_hz for part in waveform.parts)
+    return replace(
+        waveform,
+        signal=impaired(signal, impairments, bandwidth_hz=bandwidth_hz, seed=provenance.seed or 0),
+        provenance=replace(provenance, notes=provenance.notes + impairments.as_applied_to(signal).notes()),
+    )
+
+
+def write_waveform(
+    waveform: Waveform,
+    path: str | Path,
+    *,
+    datatype: str | None = None,
+    frequency_hz: float | None = None,
+    noise_shaping: bool = False,
+    progress: Progress = unwatched,
+) -> Generated:
+    """Back a waveform of any power off from full scale, and write it with `frequency_hz` at 0 Hz."""
+    stored, rate_hz = output_datatype(path, datatype), waveform.signal.rate_hz
+    center_hz, width_hz = protected_band(waveform.parts)
+    if frequency_hz is not None and not 0 <= frequency_hz <= MAX_FREQUENCY_HZ:
+        raise InputError(f"{frequency_hz:g} Hz is no radio frequency; write it like 98.1M")
+    if noise_shaping:
+        if not stored.is_integer:
+            raise InputError(f"noise shaping is for integer samples, not {stored.name}; add --datatype ci8")
+        check_shaping(rate_hz, bits=stored.bits, center_hz=center_hz, width_hz=width_hz)
+    _check_room(Path(path), waveform, stored)
+
+    signal, noise = backed_off(waveform.signal, lambda share: progress(0.7 * share)), None
+    provenance = replace(waveform.provenance, frequency_hz=frequency_hz)
+    if noise_shaping:
+        signal, noise = noise_shaped(
+            signal, bits=stored.bits, center_hz=center_hz, width_hz=width_hz, half_steps=stored.zero % 1 != 0
+        )
+        provenance = replace(provenance, notes=(*provenance.notes, noise.note))
+    blocks = reported(signal, lambda share: progress(0.7 + 0.3 * share))
+    written = write_recording(
+        path, blocks, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz, provenance=provenance
+    )
+    if written.is_file():
+        recording = open_recording(written, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz)
+    else:
+        # A pipe cannot be read back.
+        recording = Recording(str(written), "raw", stored.name, (signal,), (Stretch(0, signal.length, frequency_hz),))
+    return Generated(replace(recording, provenance=provenance), noise)
+
+
+def _check_room(path: Path, waveform: Waveform, stored: Datatype) -> None:
+    """A full disk is found now, and not after the long search for the peak."""
+    if path.exists() and not path.is_file():
+        return
+    size = waveform.signal.length * stored.sample_bytes
+    free = shutil.disk_usage(next(folder for folder in path.absolute().parents if folder.exists())).free
+    if size > free:
+        raise InputError(
+            f"{format_duration(waveform.signal.duration_s)} take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free "
+            f"for {path}; the signal loops without a seam, so ask for a shorter duration"
+        )
