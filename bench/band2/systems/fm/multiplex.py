@@ -8,6 +8,7 @@ from band2.dsp.filters import filtered, lowpass
 from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Samples, Signal
 from band2.systems.fm import rds
+from band2.systems.fm.filters import emphasis, reshaped
 from band2.systems.fm.options import FmOptions
 from band2.systems.fm.parameters import (
     AUDIO_RATE_HZ,
@@ -25,14 +26,13 @@ AUDIO_STOP_HZ = 16.5e3
 def multiplex(audio: Signal, options: FmOptions) -> Signal:
     """Return the multiplex in two parts, so that the level of the audio can be set afterwards.
 
-    The real part is the coded audio, at no particular level. The imaginary part is the pilot and RDS, in Hz.
+    The real part is the coded audio, at no particular level. The imaginary part is the pilot and RDS, as a
+    share of the deviation. The parts are of like size, or the rounding errors of one would swamp the other.
     """
-    mean = np.complex64(sum(block.sum(dtype=np.complex128) for block in audio.blocks()) / audio.length)
-    centred = replace(audio, fetch=lambda start, count: audio.fetch(start, count) - mean)
-    emphasised = filtered(centred, _emphasis_taps(options.preemphasis_s))
+    emphasised = filtered(audio, _emphasis_taps(options.preemphasis_s))
     channels = resample(emphasised, MULTIPLEX_RATE_HZ, pass_hz=AUDIO_STOP_HZ)
     subcarrier = _looped(options.stereo * _pilot_harmonic(2, 8))
-    services = _looped(options.deviation * _services(options))
+    services = _looped(_services(options))
 
     def fetch(start: int, count: int) -> Samples:
         pair = channels.fetch(start, count)
@@ -45,17 +45,17 @@ def multiplex(audio: Signal, options: FmOptions) -> Signal:
 
 
 def _emphasis_taps(time_constant_s: float) -> Floats:
-    """Return the audio low-pass filter times 1 + jωτ, the admittance of a resistor and a capacitor in parallel."""
     taps = lowpass(AUDIO_TOP_HZ, AUDIO_STOP_HZ, AUDIO_RATE_HZ, 110)
-    emphasis = 1 + 2j * np.pi * np.fft.rfftfreq(len(taps), 1 / AUDIO_RATE_HZ) * time_constant_s
-    return np.asarray(np.fft.irfft(np.fft.rfft(taps) * emphasis, len(taps)), np.float64)
+    return reshaped(taps, lambda frequency_hz: emphasis(frequency_hz, time_constant_s), AUDIO_RATE_HZ)
 
 
 def _services(options: FmOptions) -> Floats:
-    """Return one period of pilot and RDS, as a share of the deviation."""
+    """Return one period of pilot and RDS."""
     data = np.zeros(8)
     if options.rds:
-        data = rds.baseband(rds.name_groups(int(options.pi, 16), options.label, stereo=options.stereo))
+        groups = rds.name_groups(int(options.pi, 16), options.label, stereo=options.stereo)
+        # The loop starts within a block that is sent four times, so a single period still shows the whole name.
+        data = rds.baseband(np.roll(groups, -rds.BLOCK_BITS // 2))
     pilot = options.stereo * PILOT_SHARE * _pilot_harmonic(1, len(data))
     return pilot + RDS_SHARE * data * _pilot_harmonic(3, len(data))
 

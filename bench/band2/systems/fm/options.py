@@ -17,22 +17,22 @@ BUILT_IN_AUDIO = ("noise", "tone", "silence")
 class FmOptions(Options):
     """The programme, the multiplex and the deviation."""
 
-    audio: str = Field("noise", description="noise (programme-like), tone, silence, or the path of a WAV file")
-    tone: Hertz = Field(1e3, ge=20, le=AUDIO_TOP_HZ, description="the tone's frequency, such as 1k")
+    audio: str = Field(default="noise", description="noise (programme-like), tone, silence, or the path of a WAV file")
+    tone: Hertz = Field(default=1e3, ge=20, le=AUDIO_TOP_HZ, description="the tone's frequency, such as 1k")
     channel: Literal["both", "left", "right", "opposite"] = Field(
-        "both", description="where the audio goes in stereo; opposite is left with its negative on the right"
+        default="both", description="where the audio goes in stereo; opposite is left with its negative on the right"
     )
-    stereo: bool = Field(True, description="send the pilot and the difference signal")
-    preemphasis: Literal["50", "75", "none"] = Field("50", description="the time constant in µs")
+    stereo: bool = Field(default=True, description="send the pilot and the difference signal")
+    preemphasis: Literal["50", "75", "none"] = Field(default="50", description="the time constant in µs")
     deviation: Hertz = Field(
-        MAX_DEVIATION_HZ, ge=100, le=150e3, description="peak deviation of the whole multiplex, such as 75k"
+        default=MAX_DEVIATION_HZ, ge=100, le=150e3, description="peak deviation of the whole multiplex, such as 75k"
     )
     power_dbr: float | None = Field(
-        None, ge=-40, le=20, description="turn the audio down until the multiplex power is no more than this"
+        default=None, ge=-40, le=20, description="turn the audio down until the multiplex power is no more than this"
     )
-    rds: bool = Field(True, description="send RDS")
-    pi: str = Field("D2B2", description="the RDS programme identification, four hexadecimal digits")
-    label: str = Field("BAND2", description="the RDS name, up to 8 characters")
+    rds: bool = Field(default=True, description="send RDS")
+    pi: str = Field(default="D2B2", description="the RDS programme identification, four hexadecimal digits")
+    label: str = Field(default="BAND2", description="the RDS name, up to 8 characters")
 
     @property
     def preemphasis_s(self) -> float:

@@ -7,6 +7,7 @@ PILOT_SHARE = 0.09
 """Of the deviation. BS.450 allows 8 to 10 %."""
 RDS_SHARE = 2e3 / MAX_DEVIATION_HZ
 """EN 50067 recommends ±2.0 kHz."""
+STEREO_TOP_HZ = 2 * PILOT_HZ + AUDIO_TOP_HZ
 MULTIPLEX_TOP_HZ = 60e3
 """Just above the upper RDS sideband."""
 MULTIPLEX_RATE_HZ = 8 * PILOT_HZ

@@ -10,6 +10,8 @@ from band2.dsp.mixing import tone
 from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Samples, Signal
 from band2.errors import InputError
+from band2.quantities import format_duration
+from band2.systems.fm.filters import bin_frequencies
 from band2.systems.fm.options import FmOptions
 from band2.systems.fm.parameters import AUDIO_RATE_HZ
 
@@ -17,34 +19,52 @@ NOISE_SIDE_DB = -10.0
 """The difference signal of the noise against its sum."""
 FADE_S = 5e-3
 """Where a file is cut or starts again it is faded, or the click would set the peak deviation."""
+_ROUTINGS = {"both": 1 + 1j, "left": 1, "right": 1j, "opposite": 1 - 1j}
+_SILENT = 2e-5
+"""Under one step of a 16-bit file."""
 _NOISE_FRAME = 1 << 14
-_NOISE_TAPS = 2049
+_NOISE_TAPS = 6145
 
 
 def programme(options: FmOptions, length: int, seed: int) -> Signal:
-    """Return `length` samples of audio that loop, at the audio rate and at no particular level."""
+    """Return `length` samples of audio that loop, at the audio rate, with no mean and a peak near 1."""
+    if options.audio == "silence":
+        return Signal(AUDIO_RATE_HZ, length, lambda start, count: np.zeros(count, np.complex64), periodic=True)
     if options.audio == "noise":
-        audio = _noise(length, seed)
+        source = _noise(length, seed)
     elif options.audio == "tone":
-        audio = _tone(options.tone, length)
-    elif options.audio == "silence":
-        audio = Signal(AUDIO_RATE_HZ, length, lambda start, count: np.zeros(count, np.complex64), periodic=True)
+        source = _tone(options.tone, length)
     else:
-        audio = _file(Path(options.audio), length)
-    if options.channel == "both" or not options.stereo:
-        return audio
-    routing = np.complex64({"left": 1, "right": 1j, "opposite": 1 - 1j}[options.channel])
+        source = _file(Path(options.audio), length)
+    audio = _routed(source, options)
+    total, peak = 0j, 0.0
+    for block in audio.blocks():
+        total, peak = total + complex(block.sum(dtype=np.complex128)), max(peak, float(np.abs(block).max()))
+    if peak < _SILENT:
+        raise InputError(
+            f"{options.audio} is silent{'' if options.stereo else ', or its channels cancel in mono,'} "
+            f"for the first {format_duration(audio.duration_s)}; lengthen --duration or give another file"
+        )
+    mean = np.complex64(total / length)
+    return replace(audio, fetch=lambda start, count: (audio.fetch(start, count) - mean) / np.float32(peak))
 
-    def routed(start: int, count: int) -> Samples:
+
+def _routed(audio: Signal, options: FmOptions) -> Signal:
+    if options.stereo and options.channel == "both":
+        return audio
+    routing = np.complex64(_ROUTINGS[options.channel if options.stereo else "both"])
+
+    def fetch(start: int, count: int) -> Samples:
         pair = audio.fetch(start, count)
         return ((pair.real + pair.imag) * routing).astype(np.complex64)
 
-    return replace(audio, fetch=routed)
+    return replace(audio, fetch=fetch)
 
 
 def _noise_response(frequency_hz: Floats) -> Floats:
     """A spectrum like that of music, of our own making: it stands in for the coloured noise of ITU-R BS.559."""
-    bass = (frequency_hz / 70) ** 2 / np.sqrt(1 + (frequency_hz / 70) ** 4)
+    # Nothing lies under 30 Hz, so that a short recording still shows where the carrier is.
+    bass = np.clip(frequency_hz / 50 - 0.9, 0, 1)
     return np.asarray(bass / np.sqrt((1 + (frequency_hz / 1.5e3) ** 2) * (1 + (frequency_hz / 7e3) ** 4)))
 
 
@@ -53,8 +73,8 @@ def _noise(length: int, seed: int) -> Signal:
         middle, side = np.random.default_rng([seed % 2**64, index]).standard_normal((2, _NOISE_FRAME), np.float32)
         return np.asarray(middle * (1 + 1j) + side * (10 ** (NOISE_SIDE_DB / 20) * (1 - 1j)), np.complex64)
 
-    frequency_hz = np.arange(_NOISE_TAPS // 2 + 1) * AUDIO_RATE_HZ / _NOISE_TAPS
-    taps = np.fft.fftshift(np.fft.irfft(_noise_response(frequency_hz), _NOISE_TAPS)) * np.hanning(_NOISE_TAPS)
+    frequency_hz = bin_frequencies(_NOISE_TAPS, AUDIO_RATE_HZ)
+    taps = np.fft.fftshift(np.fft.irfft(_noise_response(frequency_hz), _NOISE_TAPS)) * np.kaiser(_NOISE_TAPS, 7)
     return filtered(Signal.from_frames(frame, _NOISE_FRAME, length, AUDIO_RATE_HZ, periodic=True), taps)
 
 
@@ -68,8 +88,6 @@ def _file(path: Path, length: int) -> Signal:
     """Return the start of a file, or the file over and over if it is too short."""
     whole = _faded(_open(path))
     period = _faded(whole.cut(0, max(1, round(length / AUDIO_RATE_HZ * whole.rate_hz))))
-    if not any(np.ptp(block.real) or np.ptp(block.imag) for block in period.blocks()):
-        raise InputError(f"{path} is silent for its first {period.duration_s:.3g} s; lengthen --duration or cut it")
     return replace(resample(period, length / period.duration_s), rate_hz=AUDIO_RATE_HZ)
 
 

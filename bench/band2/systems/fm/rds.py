@@ -6,6 +6,7 @@ from band2.coding.bits import Bits, pack_fields
 from band2.coding.crc import Crc
 from band2.dsp.signal import Floats
 from band2.errors import InputError
+from band2.systems.fm.filters import bin_frequencies
 from band2.systems.fm.parameters import MULTIPLEX_RATE_HZ, PILOT_HZ
 
 BIT_RATE_HZ = PILOT_HZ / 16
@@ -14,7 +15,7 @@ NAME_LENGTH = 8
 NAME_S = NAME_LENGTH // 2 * 4 * BLOCK_BITS / BIT_RATE_HZ
 """Four groups of four blocks carry the name."""
 CHECK = Crc(10, 0x1B9)
-OFFSET_A, OFFSET_B, OFFSET_C, OFFSET_D = 0x0FC, 0x198, 0x168, 0x1B4
+OFFSET_A, OFFSET_B, OFFSET_C, OFFSET_C_PRIME, OFFSET_D = 0x0FC, 0x198, 0x168, 0x350, 0x1B4
 NO_ALTERNATIVES, FILLER = 224, 205
 """Alternative-frequency codes."""
 
@@ -83,6 +84,6 @@ def baseband(bits: Bits) -> Floats:
     symbols = 2.0 * np.bitwise_xor.accumulate(bits) - 1
     impulses = np.zeros(len(bits) * per_bit)
     impulses[::per_bit], impulses[per_bit // 2 :: per_bit] = symbols, -symbols
-    frequency_hz = np.arange(len(impulses) // 2 + 1) * MULTIPLEX_RATE_HZ / len(impulses)
+    frequency_hz = bin_frequencies(len(impulses), MULTIPLEX_RATE_HZ)
     shaped = np.fft.irfft(np.fft.rfft(impulses) * shaping(frequency_hz))
     return np.asarray(shaped / np.abs(shaped).max(), np.float64)

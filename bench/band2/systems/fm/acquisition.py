@@ -1,0 +1,145 @@
+"""Finding an FM carrier, and the channel filter that shows it best.
+
+A wide filter lets in neighbours and the digital blocks of a hybrid; a narrow one cuts sidebands. Both faults disturb
+the envelope, which FM itself leaves alone, so the widest filter is taken that disturbs it about as little as any.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from band2.dsp.filters import filtered, lowpass
+from band2.dsp.mixing import shift
+from band2.dsp.signal import Floats, Samples, Signal
+from band2.systems.fm.demodulator import PILOT_CAPTURE_HZ, phase_steps
+from band2.systems.fm.filters import bin_frequencies
+from band2.systems.fm.parameters import MULTIPLEX_RATE_HZ, MULTIPLEX_TOP_HZ, PILOT_HZ
+from band2.systems.reception import Tuning
+
+CHANNEL_RATE_HZ = 4 * MULTIPLEX_RATE_HZ
+FILTERS_HZ = ((170e3, 200e3), (135e3, 160e3), (122e3, 129e3), (97e3, 101.7e3))
+"""Pass and stop edges, tried after the whole channel. The last two end where HD Radio's blocks begin."""
+MAX_RIPPLE = 0.25
+"""Of the envelope, RMS over mean. Noise and OFDM have 0.52; a carrier 9 dB over noise has this."""
+MAX_OFFSET_HZ = 50e3
+"""Half the raster: a carrier further off belongs to another channel."""
+LEAST_DEVIATION_HZ = 200.0
+"""RMS. Less is the residual FM of a bare carrier."""
+WIDE_TOP_HZ = 100e3
+"""The multiplex is measured up to here if it has subcarriers above RDS."""
+SETTLING_S = 4e-3
+"""All the filters of the receiver together reach no further than this to either side."""
+_LEAST_RATE_HZ = 60e3
+_PROBES, _PROBE_S, _STEP_S = 6, 0.06, 0.01
+
+
+@dataclass(frozen=True)
+class Channel:
+    """An FM signal, filtered and near 0 Hz."""
+
+    signal: Signal
+    offset_hz: float
+    """Where its 0 Hz lies, from the nominal frequency."""
+    pass_hz: float
+    top_hz: float
+    """The highest frequency in its multiplex."""
+    has_pilot: bool
+
+    def steady_runs(self) -> Iterator[tuple[float, float]]:
+        """Yield the start and end, in seconds, of each part in which the carrier is there and the filters settled."""
+        step, first, signal = round(_STEP_S * self.signal.rate_hz), None, self.signal
+        for start in [*range(0, signal.length, step), signal.length]:
+            # The last step reaches back, so that it is as long as the others.
+            steady = start < signal.length and _is_steady(signal.read(min(start, signal.length - step), step))
+            if steady and first is None:
+                first = start
+            elif not steady and first is not None:
+                # The carrier may have come or gone within the step next to a bad one.
+                begin_s = (first and first + step) / signal.rate_hz + SETTLING_S
+                end_s = (start if start == signal.length else start - step) / signal.rate_hz - SETTLING_S
+                if end_s - begin_s > _STEP_S:
+                    yield begin_s, end_s
+                first = None
+
+
+@dataclass(frozen=True)
+class _Probe:
+    """The discriminator's output on the excerpts in which the envelope is steady."""
+
+    pass_hz: float
+    signal: Signal
+    carrier_hz: float
+    frequency_hz: Floats
+    modulation_hz2: Floats
+    error_hz2: Floats
+
+    def error(self, low_hz: float, high_hz: float) -> float:
+        return float(self.error_hz2[(self.frequency_hz >= low_hz) & (self.frequency_hz < high_hz)].sum())
+
+    def excess(self, low_hz: float, high_hz: float) -> float:
+        """Return the mean square deviation in a band, less twice what noise explains."""
+        band = (self.frequency_hz >= low_hz) & (self.frequency_hz < high_hz)
+        return float(self.modulation_hz2[band].sum()) - 2 * self.error(low_hz, high_hz)
+
+
+def acquire(tuning: Tuning) -> Channel | None:
+    """Return the channel of a broadcast FM signal, or None if there is none."""
+    if tuning.signal.rate_hz < _LEAST_RATE_HZ or tuning.signal.duration_s < 2 * (SETTLING_S + _STEP_S):
+        return None
+    probe, offset_hz = _best_probe(tuning), 0.0
+    if probe and 1e3 < abs(probe.carrier_hz) < MAX_OFFSET_HZ:
+        offset_hz = probe.carrier_hz
+        probe = _best_probe(replace(tuning, offset_hz=tuning.offset_hz + offset_hz))
+    if probe is None or abs(offset_hz + probe.carrier_hz) >= MAX_OFFSET_HZ:
+        return None
+    total_hz2 = probe.excess(0, MULTIPLEX_TOP_HZ)
+    pilot_hz2 = probe.excess(PILOT_HZ - PILOT_CAPTURE_HZ, PILOT_HZ + PILOT_CAPTURE_HZ)
+    has_pilot = pilot_hz2 > max(LEAST_DEVIATION_HZ**2, probe.excess(PILOT_HZ + 500, PILOT_HZ + 3000))
+    # Without a pilot nothing but RDS lies above the audio, as it would for fast frequency-shift keying.
+    if total_hz2 < LEAST_DEVIATION_HZ**2 or (not has_pilot and probe.excess(23e3, 53e3) > 0.1 * total_hz2):
+        return None
+    wide = probe.excess(MULTIPLEX_TOP_HZ + 1e3, WIDE_TOP_HZ) > LEAST_DEVIATION_HZ**2
+    return Channel(probe.signal, offset_hz, probe.pass_hz, WIDE_TOP_HZ if wide else MULTIPLEX_TOP_HZ, has_pilot)
+
+
+def _best_probe(tuning: Tuning) -> _Probe | None:
+    probes = [probe for pass_hz, signal in _channels(tuning) if (probe := _probe(pass_hz, signal))]
+    errors_hz = [np.sqrt(probe.error(0, MULTIPLEX_TOP_HZ)) for probe in probes]
+    return next((probe for probe, hz in zip(probes, errors_hz, strict=True) if hz <= 1.2 * min(errors_hz) + 2), None)
+
+
+def _channels(tuning: Tuning) -> Iterator[tuple[float, Signal]]:
+    """Yield the signal through each filter, the widest first."""
+    if tuning.signal.rate_hz > CHANNEL_RATE_HZ:
+        pass_hz = 0.45 * CHANNEL_RATE_HZ
+        whole = tuning.baseband(CHANNEL_RATE_HZ, pass_hz=pass_hz, stop_hz=CHANNEL_RATE_HZ / 2)
+    else:
+        # Unfiltered, slow samples keep even the sidebands that have folded over.
+        pass_hz, whole = tuning.signal.rate_hz / 2, shift(tuning.signal, -tuning.offset_hz)
+    yield pass_hz, whole
+    for pass_hz, stop_hz in FILTERS_HZ:
+        if stop_hz < whole.rate_hz / 2:
+            yield pass_hz, filtered(whole, lowpass(pass_hz, stop_hz, whole.rate_hz, 90))
+
+
+def _probe(pass_hz: float, signal: Signal) -> _Probe | None:
+    margin = round(SETTLING_S * signal.rate_hz)
+    room = signal.length - 2 * margin
+    size = 1 << int(np.log2(min(_PROBE_S * signal.rate_hz, room - 1)))
+    starts = margin + np.linspace(0, room - size - 1, min(_PROBES, room // size)).astype(int)
+    excerpts = [samples for start in starts if _is_steady(samples := signal.read(int(start), size + 1))]
+    if not excerpts:
+        return None
+    steps = np.stack([phase_steps(samples, signal.rate_hz) for samples in excerpts])
+    window = np.hanning(size).astype(np.float32)
+    means = steps @ window / window.sum()
+    steps = (steps - means[:, None]) * (window / np.sqrt(window @ window / 2))
+    modulation, error = (np.abs(np.fft.rfft(part, norm="ortho")) ** 2 for part in (steps.real, steps.imag))
+    frequency_hz = bin_frequencies(size, signal.rate_hz)
+    return _Probe(pass_hz, signal, float(np.median(means.real)), frequency_hz, modulation.mean(0), error.mean(0))
+
+
+def _is_steady(samples: Samples) -> bool:
+    envelope = np.abs(samples)
+    return bool(envelope.std() < MAX_RIPPLE * envelope.mean())
