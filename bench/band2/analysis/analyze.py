@@ -115,7 +115,11 @@ def _recording_notes(recording: Recording, tunings: Sequence[Tuning], reception:
     if (stored := recording.provenance.system) not in (None, identity.system, *identity.alike):
         yield f"The recording says that it holds {stored}."
     if skipped := len(recording.stretches) - len(tunings):
-        yield f"{skipped} of the recording's {len(recording.stretches)} stretches are tuned elsewhere and were left out."
+        yield f"{skipped} of the {len(recording.stretches)} stretches are tuned elsewhere and were left out."
+    offered_s, figures = sum(tuning.signal.duration_s for tuning in tunings), reception.figures
+    if figures.get("sync_losses") or reception.measured_s < min(0.9 * offered_s, offered_s - 0.1):
+        cause = "; the signal breaks, as at lost samples or the seam of a loop" if figures.get("sync_losses") else ""
+        yield f"The figures cover {format_duration(reception.measured_s)} of {format_duration(offered_s)}{cause}."
     parts = find_system(identity.system).parts(identity.options)
     reach_hz = max(abs(each.offset_hz + part.offset_hz) + part.half_width_hz for each in tunings for part in parts)
     if reach_hz > recording.half_span_hz and recording.provenance.origin != "generated":

@@ -62,12 +62,15 @@ class PatternCounter:
             if wrong < min(errors, _RECOGNISED_BELOW * len(received)):
                 expected, errors = candidate, wrong
         if expected is not None:
-            self._history = expected[-self._pattern.far :]
+            before = expected[:0] if self._history is None else self._history
+            self._history = np.concatenate([before, expected])[-self._pattern.far :]
         self._count += ErrorCount(errors, len(received))
 
     def _seed_places(self, received: Bits) -> list[int]:
-        """Return the starts of the longest runs that obey the recurrence. Zeros obey it too, but are not the pattern."""
+        """Return the starts of the longest runs that obey the recurrence. Zeros obey it, but are not the pattern."""
         near, far = self._pattern.near, self._pattern.far
+        if len(received) < far + _PROOF_BITS:
+            return []
         broken = received[far:] ^ received[far - near : -near] ^ received[:-far]
         edges = np.concatenate([[-1], np.flatnonzero(broken), [len(broken)]])
         lengths = np.diff(edges) - 1

@@ -64,6 +64,7 @@ class QualityMeter:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.symbols = 0
+        self._losses = 0
         self._mirrored = False
         self._sync_sums = np.zeros(3)
         self._errors: dict[int, Floats] = {}
@@ -78,6 +79,7 @@ class QualityMeter:
         orders = np.broadcast_to(orders, burst.cells.shape)
         symbols = len(burst.cells)
         self.symbols += symbols
+        self._losses += burst.lost
         self._mirrored = burst.sync.mirrored
         # The variance of a slope falls with the cube of the time that it is fitted over.
         self._sync_sums += symbols**3 * np.array([1, burst.sync.offset_hz, burst.sync.clock_error])
@@ -103,9 +105,13 @@ class QualityMeter:
 
     @property
     def figures(self) -> dict[str, float | None]:
-        """The carrier and clock errors."""
+        """The carrier and clock errors, and how often the lock was lost."""
         weight, offset_hz, clock_error = self._sync_sums.tolist()
-        return {"frequency_error_hz": offset_hz / weight, "clock_error_ppm": 1e6 * clock_error / weight}
+        return {
+            "frequency_error_hz": offset_hz / weight,
+            "clock_error_ppm": 1e6 * clock_error / weight,
+            "sync_losses": self._losses,
+        }
 
     def blocks(self, names: Sequence[str] = ("signal",)) -> tuple[BlockQuality, ...]:
         """Return the blocks from low to high as they lie in the recording, and name them in that order."""
@@ -126,7 +132,7 @@ class QualityMeter:
             name=name,
             level_dbfs=10 * math.log10(self._power[block].sum() / self.symbols),
             mer_db=10 * math.log10(cells.sum() / error.sum()),
-            offset_hz=(sense * spacing_hz * self._layout.carriers[block])[::sense],
+            offset_hz=sense * spacing_hz * self._layout.carriers[block][::sense].astype(np.float64),
             carrier_mer_db=10 * np.log10(np.where(cells > 0, cells, np.nan) / np.maximum(error, 1e-300))[::sense],
             amplitude_db=amplitude_db[::sense],
             delay_us=delay_us[::sense],
@@ -148,7 +154,7 @@ def _refined(burst: Burst, orders: NDArray[np.integer]) -> tuple[Samples, Sample
     cells = burst.cells * phasor(-common_phases(burst.cells, known / burst.noise.astype(np.float32)))[:, None]
     gain, energy = gains(cells, known)
     correction = np.where(safe, gain, 1).astype(np.complex64)
-    fitted = -1 / np.maximum(energy, 2) - 0.5 / max(np.count_nonzero(safe), 8)
+    fitted = -1 / np.maximum(energy, 2) - 0.5 / max(int(safe.sum()), 8)
     return cells / correction, correction, np.where(safe, fitted, burst.uncertainty)
 
 

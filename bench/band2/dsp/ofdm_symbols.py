@@ -29,7 +29,7 @@ class Numerology:
     spacing_hz: float
     symbol_s: float
     windowed: bool = False
-    """False for a cyclic prefix. True for a cyclic suffix, with sine slopes as long as it at both ends of the symbol."""
+    """False for a cyclic prefix. True for a cyclic suffix, with sine slopes of its length at both ends."""
 
     @property
     def useful_s(self) -> float:

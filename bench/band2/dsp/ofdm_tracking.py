@@ -19,10 +19,13 @@ _SEARCH_SYMBOLS = 64
 _LEAST_SIGNIFICANCE = 5.0
 """The pilots' correlation must reach this many times what random cells give, a chance of e⁻²⁵ at any one place."""
 _LEAST_MATCH = 0.25
+_LEAST_LIKENESS = 0.7
 _MAX_CLOCK_ERROR = 1e-3
 _SETTLED_SPACINGS = 1e-4
 """A carrier that is this far off leaks into the others at −75 dB."""
 _MAX_PASSES = 4
+_JUMP_TURNS, _JUMP_SPREADS = 0.005, 12
+"""A step in phase is a break in the signal if it is this large, and this many times the median step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +63,13 @@ class Burst:
     cells: Samples
     pilots: Samples
     response: Samples
-    """What each carrier was divided by."""
+    """The channel's gain at each carrier."""
     noise: Floats
-    """The power of the noise on each carrier's equalised cells, judged from the pilots. Its inverse weighs soft bits."""
+    """The noise power on each carrier's equalised cells, judged from the pilots. Its inverse weighs soft bits."""
     uncertainty: Floats
     """By what share the equaliser's own error adds to the noise of each carrier."""
+    lost: bool = False
+    """Whether the lock was lost straight after it."""
 
 
 def acquire(signal: Signal, layout: Layout, start_s: float, max_offset_hz: float) -> Sync | None:
@@ -106,21 +111,36 @@ def follow(signal: Signal, layout: Layout, find: Callable[[float], Sync | None])
     """
     numerology, start_s = layout.numerology, 0.0
     while start_s + LEAST_SYMBOLS * numerology.symbol_s <= signal.duration_s:
-        sync, follows = find(start_s), False
+        sync, from_the_start = find(start_s), start_s == 0
         # A search that finds nothing moves on by half its length; a lock that does not hold, by less.
         start_s += (LEAST_SYMBOLS if sync else _SEARCH_SYMBOLS // 2) * numerology.symbol_s
-        while sync and (left := sync.symbols_before(signal.duration_s, numerology)) >= LEAST_SYMBOLS:
-            symbols = min(left, layout.burst_symbols - sync.symbol % layout.burst_symbols)
-            if symbols >= LEAST_SYMBOLS:
-                if (burst := equalise(signal, layout, sync, symbols)) is None:
-                    start_s = max(start_s, sync.start_s)
-                    break
-                yield replace(burst, follows=follows)
-                sync, follows = burst.sync, True
-            sync = sync.after(symbols, numerology)
-        else:
-            if sync:
-                return
+        for burst in _locked_bursts(signal, layout, sync) if sync else ():
+            start_s = burst.sync.after(len(burst.cells), numerology).start_s
+            # The symbol beside a break may hold a little of it.
+            first, last = int(not burst.follows and not from_the_start), len(burst.cells) - burst.lost
+            kept = slice(first, last)
+            yield replace(
+                burst, sync=burst.sync.after(first, numerology), cells=burst.cells[kept], pilots=burst.pilots[kept]
+            )
+
+
+def _locked_bursts(signal: Signal, layout: Layout, sync: Sync) -> Iterator[Burst]:
+    """Yield bursts until the signal ends or the lock is lost, each once it is known whether another follows."""
+    numerology, held = layout.numerology, None
+    if (stub := -sync.symbol % layout.burst_symbols) < LEAST_SYMBOLS:
+        sync = sync.after(stub, numerology)
+    while (left := sync.symbols_before(signal.duration_s, numerology)) >= LEAST_SYMBOLS:
+        symbols = min(left, layout.burst_symbols - sync.symbol % layout.burst_symbols)
+        burst = equalise(signal, layout, sync, symbols)
+        if held and burst and not _same_channel(held, burst, burst.sync.start_s - sync.start_s, layout):
+            burst = None
+        if held:
+            yield replace(held, lost=burst is None)
+        if burst is None:
+            return
+        held, sync = replace(burst, follows=held is not None), burst.sync.after(symbols, numerology)
+    if held:
+        yield held
 
 
 def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst | None:
@@ -136,6 +156,7 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
         cells /= np.float32(level)
         common, slope = drift(cells, pilots, carriers, layout.pilot_lag)
         cells *= phasor(-times * (common + slope * carriers))
+        broken = _jumps(cells, pilots)
         for _ in range(2):
             cells *= phasor(-common_phases(cells, pilots * gains(cells, pilots)[0]))[:, None]
         measured, energy = gains(cells, pilots)
@@ -162,13 +183,26 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
         mistuning = np.abs(common + slope * carriers).max() / turns_per_spacing
         if mistuning < tolerance and abs(delay_s) < numerology.guard_s * max(1 / 40, 10 * tolerance):
             break
+    if broken:
+        return None
 
     response = np.concatenate([channel.response for channel in channels])
     response[np.abs(response) < 1e-6] = 1e-6
     noise = np.repeat(noises, [len(channel.response) for channel in channels]) / np.abs(response) ** 2
     phase_uncertainty = symbols / (2 * float(np.sum(np.abs(pilots) ** 2 / noise))) / noise
     uncertainty = np.concatenate([channel.uncertainty for channel in channels]) + phase_uncertainty
-    return Burst(sync, False, cells / response, pilots, response * np.float32(level), noise, uncertainty)
+    from_sync = phasor(carriers * numerology.spacing_hz * delay_s) * np.float32(level)
+    return Burst(sync, False, cells / response, pilots, response * from_sync, noise, uncertainty)
+
+
+def _same_channel(before: Burst, after: Burst, delay_s: float, layout: Layout) -> bool:
+    """Say whether two bursts agree. Samples lost between them leave the pilots steady but turn the response."""
+    moved = after.response * phasor(-layout.carriers * layout.numerology.spacing_hz * delay_s)
+    old, new = before.response.astype(np.complex128), moved.astype(np.complex128)
+    return all(
+        abs(np.vdot(old[block], new[block])) > _LEAST_LIKENESS * np.linalg.norm(old[block]) * np.linalg.norm(new[block])
+        for block in layout.blocks
+    )
 
 
 def _noise(cells: Samples, pilots: Samples, measured: Samples) -> float:
@@ -176,6 +210,18 @@ def _noise(cells: Samples, pilots: Samples, measured: Samples) -> float:
     known = pilots != 0
     freedom = np.count_nonzero(known) - np.count_nonzero(known.any(axis=0)) - len(cells) / 2
     return max(float(np.sum(np.abs(cells - pilots * measured)[known] ** 2) / max(freedom, 1)), 1e-14)
+
+
+def _jumps(cells: Samples, pilots: Samples) -> bool:
+    """Say whether the phase of either half of the band jumps, as it does when the carrier or the timing does."""
+    expected = pilots * gains(cells, pilots)[0]
+    for half in np.array_split(np.arange(cells.shape[1]), 2):
+        steps = np.diff(common_phases(cells[:, half], expected[:, half])[pilots[:, half].any(axis=1)])
+        sizes = np.abs((steps - np.median(steps) + 0.5) % 1 - 0.5)
+        # A short burst shows too few steps to say what is usual.
+        if sizes.max() > max(_JUMP_TURNS, _JUMP_SPREADS * float(np.median(sizes)) * max(1, 32 / len(cells))):
+            return True
+    return False
 
 
 def _all_present(cells: Samples, expected: Samples) -> bool:

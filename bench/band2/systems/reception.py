@@ -3,16 +3,21 @@
 A family's `receiver` module has one `Receiver`, named `RECEIVER`.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from band2.coding.pattern import ErrorCount
+from band2.dsp.mixing import shift
+from band2.dsp.ofdm import Ofdm
 from band2.dsp.ofdm_quality import BlockQuality
 from band2.dsp.resample import resample
 from band2.dsp.signal import Signal
 
 MAX_OFFSET_HZ = 5.5e3
 """How far from its nominal frequency an OFDM signal is looked for."""
+_SLOPE_HZ = 30e3
+"""The narrowest slope of a channel filter whose ringing dies away within a guard interval of 250 µs."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,15 @@ class Tuning:
         stop_hz = min(stop_hz, rate_hz / 2, self.signal.rate_hz / 2)
         pass_hz = min(pass_hz, 0.98 * stop_hz)
         return resample(self.signal, rate_hz, pass_hz=pass_hz, stop_hz=stop_hz, center_hz=self.offset_hz)
+
+    def ofdm_baseband(self, ofdm: Ofdm) -> Signal:
+        """Return the channel of a guard-interval signal, at a rate that gives its guard a whole number of samples."""
+        pass_hz = ofdm.last_carrier / ofdm.useful_s + MAX_OFFSET_HZ
+        stop_hz, guard = pass_hz + _SLOPE_HZ, self.signal.rate_hz * ofdm.guard_s
+        if self.signal.rate_hz < 2 * stop_hz and math.isclose(guard, round(guard)):
+            # There is no room for a neighbour, and a filter steep enough to fit would smear the symbols.
+            return shift(self.signal, -self.offset_hz)
+        return self.baseband(math.ceil(2 * stop_hz * ofdm.guard_s) / ofdm.guard_s, pass_hz=pass_hz, stop_hz=stop_hz)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,118 @@
+"""What can be measured on anyone's RAVIS signal: all that follows from its guard interval and its width."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from band2.dsp.ofdm_symbols import Numerology, Sync, demodulate, find_symbols, guard_correlation
+from band2.dsp.signal import Floats, Signal
+from band2.systems.ravis.parameters import Width
+from band2.systems.reception import MAX_OFFSET_HZ, Identity, Reception, Tuning
+
+_LOOK_SYMBOLS = 64
+_LEAST_SYMBOLS = 24
+_LEAST_CORRELATION = 0.5
+"""Reached at a signal-to-noise ratio of about 3 dB, but not by DRM, whose symbols are 1.2 % shorter."""
+_LEAST_EDGE_DB = 3.0
+_EDGE_CARRIERS = 4
+_MAX_CLOCK_ERROR = 1e-3
+_BETA = 0.01
+"""The share of the power that lies outside the occupied bandwidth (ITU-R SM.328)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """A run of symbols that has RAVIS's guard interval and exactly the carriers of one width."""
+
+    sync: Sync
+    symbols: int
+    middle_s: float
+    """When a symbol in the middle of the run starts, to a fraction of a sample."""
+    power: Floats
+    """At each carrier, and at some places for carriers beyond the edges."""
+
+
+def numerology(width: Width) -> Numerology:
+    return Numerology(1 / width.ofdm.useful_s, width.ofdm.symbol_s)
+
+
+def looks(signal: Signal, width: Width) -> Iterator[Look | None]:
+    """Cut the signal into even runs, and yield what each shows."""
+    total = int(signal.duration_s / width.ofdm.symbol_s) - 1
+    runs = max(1, total // _LOOK_SYMBOLS)
+    for run in range(runs if total >= _LEAST_SYMBOLS else 0):
+        yield _look(signal, width, run * (total // runs) * width.ofdm.symbol_s, total // runs)
+
+
+def measure(tunings: Sequence[Tuning], width: Width, identity: Identity) -> Reception | None:
+    """Return the level, the occupied bandwidth, the symbol period and the carrier error."""
+    symbol_s, symbols, losses, offset_hz = width.ofdm.symbol_s, 0, 0, 0.0
+    power: Floats = np.zeros(1)
+    timed_s, timed_symbols = 0.0, 0
+    for tuning in tunings:
+        previous = None
+        for look in looks(tuning.ofdm_baseband(width.ofdm), width):
+            if look:
+                symbols, power = symbols + look.symbols, power + look.symbols * look.power
+                offset_hz += look.symbols * look.sync.offset_hz
+            if previous:
+                elapsed_s = look.middle_s - previous.middle_s if look else 0.0
+                if abs(elapsed_s - round(elapsed_s / symbol_s) * symbol_s) < _MAX_CLOCK_ERROR * elapsed_s:
+                    timed_s, timed_symbols = timed_s + elapsed_s, timed_symbols + round(elapsed_s / symbol_s)
+                else:
+                    losses += 1
+            previous = look
+    if not symbols:
+        return None
+    edges = np.interp([_BETA / 2, 1 - _BETA / 2], np.cumsum(power) / power.sum(), np.arange(len(power)))
+    figures = {
+        "frequency_error_hz": offset_hz / symbols,
+        "clock_error_ppm": 1e6 * (timed_symbols * symbol_s / timed_s - 1) if timed_s else None,
+        "symbol_period_us": 1e6 * timed_s / timed_symbols if timed_s else None,
+        "occupied_bandwidth_hz": float(edges[1] - edges[0]) / width.ofdm.useful_s,
+        "level_dbfs": float(10 * np.log10(power.sum() / symbols)),
+        "sync_losses": losses,
+    }
+    notes = (
+        "The signal lacks band2's stand-in pilots, and RAVIS's own are not public, so MER and errors are unknown.",
+        "The guard interval gives the carrier error modulo 444.4 Hz; the band's edges give the whole spacings.",
+    )
+    return Reception(identity, symbols * symbol_s, figures, notes=notes)
+
+
+def _look(signal: Signal, width: Width, start_s: float, symbols: int) -> Look | None:
+    shape = numerology(width)
+    if (sync := find_symbols(signal, shape, start_s, symbols)) is None:
+        return None
+    correlation = np.abs(guard_correlation(signal, shape, start_s, symbols)[0])
+    peak, guard = int(correlation.argmax()), round(shape.guard_s * signal.rate_hz)
+    around = np.roll(correlation, guard - peak)
+    # A guard interval gives one triangle. A tone in an FM programme gives ripples all through the period.
+    if around[guard] < max(_LEAST_CORRELATION, 2.5 * around[2 * guard :].max()):
+        return None
+
+    reach = round(MAX_OFFSET_HZ / shape.spacing_hz) + _EDGE_CARRIERS + 1
+    carriers = np.arange(-width.last_carrier - 2 * reach, width.last_carrier + 2 * reach + 1)
+    cells = demodulate(signal, shape, sync, carriers, symbols).astype(np.complex128)
+    power = np.mean(np.abs(cells) ** 2, axis=0)
+    lower, upper = _edge(power[reach:][: 2 * reach + 1]), _edge(power[::-1][reach:][: 2 * reach + 1])
+    if lower is None or upper is None or lower != -upper:
+        return None
+
+    top = np.maximum(around[: 2 * guard + 1] - around[guard] / 2, 0)
+    centre = peak + float(top @ np.arange(-guard, guard + 1) / top.sum())
+    return Look(
+        replace(sync, offset_hz=sync.offset_hz + lower * shape.spacing_hz),
+        symbols,
+        start_s + centre / signal.rate_hz + symbols // 2 * shape.symbol_s,
+        power[reach + lower : len(power) - reach + lower],
+    )
+
+
+def _edge(power: Floats) -> int | None:
+    """Return how far past the middle the first carrier lies, or None if the power takes no step up."""
+    level_db = 10 * np.log10(np.maximum(power, 1e-4 * power.max()) + 1e-300)
+    steps = np.correlate(level_db, np.repeat([-1, 1], _EDGE_CARRIERS) / _EDGE_CARRIERS)
+    best = int(steps.argmax())
+    return best + _EDGE_CARRIERS - len(power) // 2 if steps[best] > _LEAST_EDGE_DB else None

@@ -1,0 +1,107 @@
+"""The RAVIS measuring receiver: in full on band2's own test signal, and blind on anyone else's."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from band2.coding.bits import Bits
+from band2.coding.pattern import PatternCounter
+from band2.dsp.ofdm_quality import QualityMeter
+from band2.dsp.ofdm_tracking import Burst, Layout, acquire, follow
+from band2.dsp.signal import Samples, Signal
+from band2.systems.payload import TEST_SEQUENCE
+from band2.systems.ravis import blind
+from band2.systems.ravis.constellations import points
+from band2.systems.ravis.parameters import SYMBOLS_PER_FRAME, WIDTHS, Profile, Width, profiles
+from band2.systems.ravis.stand_in_coding import disperse, scattered_order
+from band2.systems.ravis.stand_in_frame import SCATTERED_PERIOD, layout, pilot_cells, signalling_cells
+from band2.systems.reception import MAX_OFFSET_HZ, Identity, Receiver, Reception, Tuning
+
+
+def identify(tuning: Tuning) -> Identity | None:
+    """Know band2's signal by its pilots, and another's by its symbol period and its number of carriers."""
+    for system, width in WIDTHS.items():
+        if _fits(tuning, width):
+            signal = tuning.ofdm_baseband(width.ofdm)
+            if burst := next(_bursts(signal, width), None):
+                description = f"band2's RAVIS-shaped test signal, {width.khz} kHz wide"
+                return Identity(system, description, mirrored=burst.sync.mirrored)
+            if any(blind.looks(signal, width)):
+                return Identity(system, f"OFDM with the symbol period and the carriers of {width.khz} kHz RAVIS")
+    return None
+
+
+def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
+    """Measure the cells, and compare the payload of each whole frame with the test pattern."""
+    width = WIDTHS[identity.system]
+    tunings = [tuning for tuning in tunings if _fits(tuning, width)]
+    meter, counter, data = QualityMeter(_layout(width)), PatternCounter(TEST_SEQUENCE), layout(width).data
+    votes: Counter[Profile] = Counter()
+    frames = 0
+    for burst in (burst for tuning in tunings for burst in _bursts(tuning.ofdm_baseband(width.ofdm), width)):
+        profile = _signalled(burst, width)
+        votes[profile] += len(burst.cells)
+        meter.add(burst, 2**profile.bits_per_cell * data[_rows(burst)])
+        if len(burst.cells) == SYMBOLS_PER_FRAME:
+            counter.add(_payload(burst.cells[data], profile))
+            frames += 1
+    if not meter.symbols:
+        return blind.measure(tunings, width, identity)
+    [(profile, _)] = votes.most_common(1)
+    return Reception(
+        identity,
+        meter.measured_s,
+        meter.figures,
+        signalling={"constellation": profile.constellation, "code_rate": profile.code_rate},
+        blocks=meter.blocks(),
+        streams={"msc": counter.count} if frames else {},
+        notes=(
+            "Bit errors are counted before error correction, because the inner code is a stand-in."
+            if frames
+            else "No frame is whole, so no bits were counted; record 250 ms or more without a break.",
+        ),
+    )
+
+
+def _fits(tuning: Tuning, width: Width) -> bool:
+    return tuning.room_hz >= width.last_carrier / width.ofdm.useful_s
+
+
+@cache
+def _layout(width: Width) -> Layout:
+    carriers = np.arange(-width.last_carrier, width.last_carrier + 1)
+    return Layout(blind.numerology(width), carriers, pilot_cells(width), SCATTERED_PERIOD, SYMBOLS_PER_FRAME)
+
+
+def _bursts(signal: Signal, width: Width) -> Iterator[Burst]:
+    return follow(signal, _layout(width), lambda start_s: acquire(signal, _layout(width), start_s, MAX_OFFSET_HZ))
+
+
+def _rows(burst: Burst) -> slice:
+    first = burst.sync.symbol % SYMBOLS_PER_FRAME
+    return slice(first, first + len(burst.cells))
+
+
+def _signalled(burst: Burst, width: Width) -> Profile:
+    """Return the profile whose signalling cells fit best."""
+    places = layout(width).signalling[_rows(burst)]
+    received = (burst.cells / burst.noise)[places]
+    return max(profiles(width), key=lambda each: np.vdot(_signalling_cells(each)[_rows(burst)][places], received).real)
+
+
+_signalling_cells = cache(signalling_cells)
+
+
+def _payload(cells: Samples, profile: Profile) -> Bits:
+    """Return one frame's payload. Both codes are systematic, so it stands at the head of each codeword."""
+    constellation = points(profile.bits_per_cell)
+    words = np.abs(cells[:, None] - constellation).argmin(axis=1).astype(np.uint8)
+    sent = np.unpackbits(words[:, None], axis=1)[:, -profile.bits_per_cell :].ravel()
+    codewords = np.empty_like(sent)
+    codewords[scattered_order(len(sent))] = sent
+    return disperse(codewords.reshape(profile.bits_per_cell, -1)[:, : profile.message_bits]).ravel()
+
+
+RECEIVER = Receiver(identify, measure)
