@@ -1,0 +1,109 @@
+"""What the sample values tell of the converter: its step, and whether it clipped.
+
+Both are found from the values, not from the stored type, so the same samples give the same answer in any container,
+and 12 bits kept in 16 are taken for what they are.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from band2.dsp.signal import Samples, Signal
+
+_STEP_SAMPLES = 1 << 15
+_MOST_WITNESSES = 16
+
+
+def quantisation_step(signal: Signal, datatype: str) -> float:
+    """Return the spacing of the values that I and Q take, or 0 for floats that show none."""
+    count = min(_STEP_SAMPLES, signal.length)
+    samples = signal.read((signal.length - count) // 2, count)
+    steps = [_even_spacing(np.diff(np.unique(axis)).astype(np.float64)) for axis in (samples.real, samples.imag)]
+    bits = re.match(r"c[iu](\d+)", datatype)
+    return max(min(steps), 2.0 ** (1 - int(bits[1])) if bits else 0.0)
+
+
+def _even_spacing(gaps: np.ndarray) -> float:
+    if len(gaps) < 4:
+        return 0.0
+    smallest = gaps[gaps < 1.1 * gaps.min()]
+    step = float(smallest.mean())
+    near = gaps[gaps < 8 * step] / step
+    return step if len(smallest) > 0.1 * len(gaps) and np.all(np.abs(near - np.rint(near)) < 0.05) else 0.0
+
+
+@dataclass(frozen=True)
+class Rail:
+    """The highest value that I or Q took in one direction, and the evidence that it was held there.
+
+    A signal that merely peaks there does so once, or, with a constant envelope, only when its other axis is near zero.
+    A clipped one arrives with many different values on the other axis: those are the witnesses.
+    """
+
+    value: float = 0.0
+    witnesses: frozenset[float] = frozenset()
+
+    def after(self, samples: Samples, sign: int, step: float) -> "Rail":
+        """Return the rail once `samples` have been seen too."""
+        axes = samples.view(np.float32)
+        extreme = float(axes.max() if sign > 0 else -axes.min())
+        if extreme < self.value or extreme <= 0 or (extreme == self.value and len(self.witnesses) >= _MOST_WITNESSES):
+            return self
+        others = axes[np.flatnonzero(axes == sign * extreme) ^ 1]
+        others = np.unique(others[np.hypot(others, extreme) > 1.005 * extreme + 1.5 * step])
+        return self.merged(Rail(extreme, frozenset(others[:_MOST_WITNESSES].tolist())))
+
+    def merged(self, other: "Rail") -> "Rail":
+        if other.value != self.value:
+            return max(self, other, key=lambda rail: rail.value)
+        return Rail(self.value, frozenset(sorted(self.witnesses | other.witnesses)[:_MOST_WITNESSES]))
+
+    def clipped(self, step: float) -> bool:
+        """Return whether the witnesses are more than chance would give at this resolution."""
+        codes = self.value / step if step else math.inf
+        if codes > 2000 or (codes > 126 and abs(codes - 2 ** round(math.log2(codes))) < 1.1):
+            return len(self.witnesses) >= 3
+        return codes >= 60 and len(self.witnesses) >= _MOST_WITNESSES
+
+
+@dataclass(frozen=True)
+class Excursion:
+    """How far the samples of one channel swing."""
+
+    step: float
+    upper: Rail = Rail()
+    lower: Rail = Rail()
+    peak_power: float = 0.0
+    energy: float = 0.0
+    count: int = 0
+
+    def of(self, samples: Samples) -> "Excursion":
+        """Return the excursion of `samples`, skipping the work on rails that they do not reach."""
+        return Excursion(
+            self.step,
+            self.upper.after(samples, +1, self.step),
+            self.lower.after(samples, -1, self.step),
+            float(np.abs(samples).max()) ** 2,
+            float(np.vdot(samples, samples).real),
+            len(samples),
+        )
+
+    def merged(self, other: "Excursion") -> "Excursion":
+        return Excursion(
+            self.step,
+            self.upper.merged(other.upper),
+            self.lower.merged(other.lower),
+            max(self.peak_power, other.peak_power),
+            self.energy + other.energy,
+            self.count + other.count,
+        )
+
+    @property
+    def clipped(self) -> bool:
+        return self.upper.clipped(self.step) or self.lower.clipped(self.step)
+
+    @property
+    def peak_to_average(self) -> float:
+        return self.peak_power * self.count / self.energy if self.energy else math.nan

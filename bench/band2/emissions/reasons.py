@@ -1,0 +1,36 @@
+"""Why a verdict is not a pass."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    """The kinds of reason, for programs to act on."""
+
+    # What a failure is likely to be.
+    REGROWTH = "regrowth"
+    SPUR = "spur"
+    NOISE = "wideband-noise"
+    BURST = "burst"
+    OTHER_SIGNAL = "other-signal"
+    # Why the bench cannot tell.
+    FLOOR = "floor"
+    SPAN = "span"
+    CLIPPED = "clipped"
+    TOO_SHORT = "too-short"
+    DC_LINE = "dc-line"
+    IMAGE = "iq-image"
+    NO_SIGNAL = "no-signal"
+    TOO_NARROW = "too-narrow"
+    SCATTER = "scatter"
+    GUARD_BAND = "guard-band"
+    FAULT = "fault"
+    SETTINGS = "settings"
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A cause, and a sentence that gives it with its cure."""
+
+    cause: Cause
+    text: str

@@ -1,0 +1,167 @@
+"""The verdict on each segment of a mask (rule 6)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from band2.dsp.signal import Floats
+from band2.emissions.decision import DecisionRule
+from band2.emissions.diagnosis import likely_cause
+from band2.emissions.floor import DRIFT_DB
+from band2.emissions.layout import Layout, Slope
+from band2.emissions.reading import FAIL_SIGMAS, PASS_SIGMAS, Reading
+from band2.emissions.reasons import Cause
+from band2.emissions.result import Point, Segment
+from band2.emissions.spectrum import Spectrum, finite_db, ratio
+from band2.verdict import Verdict
+
+_HIGHEST_OF_MANY_SIGMAS = 3.5
+"""How high the highest of a segment's points tends to lie."""
+_LONGEST_S = 3600.0
+_INSIDE_HZ = 1e-3
+"""A segment's ends are taken this far inside it, which picks the right side of a step."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A reading against the limits of a layout."""
+
+    reading: Reading
+    layout: Layout
+    rule: DecisionRule
+
+    @cached_property
+    def references(self) -> list[float]:
+        """Each part's 0 dBc. A stated one is the whole signal's, shared out as the spectrum shows."""
+        powers, stated = self.layout.references(self.reading.spectrum), self.reading.reference
+        if stated is None:
+            return powers
+        return [stated * (power / sum(powers) if sum(powers) else 1 / len(powers)) for power in powers]
+
+    @cached_property
+    def sure_references(self) -> list[float]:
+        """The same without a line that may be the receiver's, which would otherwise raise the limits."""
+        line_hz, line_power = self.reading.dc_line or (np.inf, 0.0)
+        channels = map(self.layout.channel_hz, self.layout.parts)
+        return [
+            max(power - line_power, 0.0) if low < line_hz < high else power
+            for power, (low, high) in zip(self.references, channels, strict=True)
+        ]
+
+    @cached_property
+    def background(self) -> Spectrum:
+        return self.reading.spectrum.background(8e3)
+
+    def segments(self) -> list[Segment]:
+        return [_Span(self, slope).judged() for slope in self.layout.slopes()]
+
+
+class _Span:
+    """The comparison at the points of one segment, both of its ends included."""
+
+    def __init__(self, comparison: Comparison, slope: Slope) -> None:
+        self.comparison, self.slope, self.reading = comparison, slope, comparison.reading
+        grid, layout = self.reading.offset_hz, comparison.layout
+        low, high = slope.low_hz + _INSIDE_HZ, slope.high_hz - _INSIDE_HZ
+        self.offset_hz = np.r_[low, grid[(grid > low) & (grid < high)], high]
+        self.level, self.floor = self.sample(self.reading.level), self.sample(self.reading.floor)
+        self.seen = np.isfinite(self.level)
+        self.limit = np.maximum(layout.limit(self.offset_hz, comparison.references), 1e-300)
+        self.sure_limit = layout.limit(self.offset_hz, comparison.sure_references)
+        self.uncertainty_db = comparison.rule.uncertainty_db(self.level, self.sample(self.reading.scatter))
+        self.guard = comparison.rule.guard(self.uncertainty_db)
+
+    def sample(self, values: Floats) -> Floats:
+        return np.asarray(np.interp(self.offset_hz, self.reading.offset_hz, values, left=np.nan, right=np.nan))
+
+    def judged(self) -> Segment:
+        comparison, slope = self.comparison, self.slope
+        at_most, at_least = self.sample(self.reading.at_most), self.sample(self.reading.at_least)
+        blur = np.linspace(-1, 1, 21)[:, None] * self.reading.blur_hz if self.reading.blur_hz else np.zeros((1, 1))
+        lenient = np.max(
+            [comparison.layout.limit(self.offset_hz + shift, comparison.references) for shift in blur], axis=0
+        )
+        failing = at_least > lenient * self.guard
+        undecided = self.seen & ~(at_most * self.guard <= self.sure_limit)
+        segment = Segment(
+            slope.part.name, round(slope.low_hz, 1), round(slope.high_hz, 1), Verdict.PASS, self.worst(self.seen)
+        )
+
+        if failing.any():
+            worst = self.worst(failing)
+            cause = likely_cause(self.reading, comparison.background, comparison.layout, slope, worst.offset_hz or 0.0)
+            return replace(segment, verdict=Verdict.FAIL, worst=worst, causes=(cause,))
+        causes = ([] if self.seen.all() else [Cause.SPAN]) + self.doubts(undecided, at_most, at_least)
+        if not causes:
+            return segment
+        patience = set(causes) <= {Cause.SCATTER, Cause.FLOOR}
+        return replace(
+            segment, verdict=Verdict.INCONCLUSIVE, causes=tuple(causes), settle_s=self.settle_s() if patience else None
+        )
+
+    def worst(self, among: np.ndarray) -> Point:
+        reference = sum(self.comparison.references)
+        if not among.any() or not reference > 0:
+            return Point()
+        index = int(np.argmax(np.where(among, self.level / self.limit, -1)))
+        level_dbc, limit_dbc = (
+            finite_db(max(self.level[index] / reference, 1e-30)),
+            finite_db(self.limit[index] / reference),
+        )
+        return Point(
+            offset_hz=round(float(self.offset_hz[index]), 1),
+            level_dbc=level_dbc,
+            limit_dbc=limit_dbc,
+            margin_db=None if level_dbc is None or limit_dbc is None else round(limit_dbc - level_dbc, 3),
+            floor_dbc=finite_db(self.floor[index] / reference),
+            uncertainty_db=round(float(self.uncertainty_db[index]), 3),
+        )
+
+    def doubts(self, undecided: np.ndarray, at_most: Floats, at_least: Floats) -> list[Cause]:
+        """Give each undecided point the first explanation that fits it."""
+        hidden = (self.floor > self.limit / 4) | (
+            self.level - at_least > self.level / 2 + FAIL_SIGMAS * self.sample(self.reading.scatter)
+        )
+        raised = self.level > 2 * self.floor
+        explanations: Sequence[tuple[Cause, np.ndarray]] = [
+            (Cause.GUARD_BAND, (at_most <= self.sure_limit) | (at_least > self.limit) & (self.guard > 1)),
+            (Cause.DC_LINE, at_most <= self.limit),
+            *((cause, raised & (self.sample(1.0 * where) > 0)) for cause, where in self.reading.suspect.items()),
+            (
+                Cause.SETTINGS,
+                np.full_like(undecided, Cause.SETTINGS in (each.cause for each in self.reading.handicaps)),
+            ),
+            (Cause.FLOOR, hidden & (not self.reading.floor_removed or self.settle_s() is None)),
+            (Cause.SCATTER, undecided),
+        ]
+        causes = []
+        for cause, fits in explanations:
+            if (undecided & fits).any() and cause not in causes:
+                causes.append(cause)
+            undecided = undecided & ~fits
+        return causes
+
+    def settle_s(self) -> float | None:
+        """Return the length at which the scatter, falling with its square root, would no longer reach the limit."""
+        reading = self.reading
+        if reading.duration_s is None or not self.seen.all():
+            return None
+        level = self.sample(self.comparison.background.level)
+        scatter = self.sample(Spectrum(reading.offset_hz, reading.scatter).background(8e3).level)
+        drift = self.floor * (ratio(DRIFT_DB) - 1)
+        if reading.floor_removed:
+            # The level is held up at the scatter, which a longer capture lowers too.
+            level = np.sqrt(np.maximum(level**2 - 2 * scatter**2, 0))
+            over, under = level - drift - self.limit, self.limit - level - drift
+        else:
+            over, under = level - self.floor - drift - self.limit, self.limit - level
+        if (under > 0).all():
+            need = np.max((_HIGHEST_OF_MANY_SIGMAS + PASS_SIGMAS * reading.floor_removed) * scatter / under)
+        elif (over > 0).any():
+            need = np.min(FAIL_SIGMAS * scatter[over > 0] / over[over > 0])
+        else:
+            return None
+        seconds = reading.duration_s * max(2.0, float(need) ** 2)
+        return float(f"{seconds:.2g}") if seconds <= _LONGEST_S else None

@@ -1,0 +1,13 @@
+"""The page to print and sign for one grade or several."""
+
+from collections.abc import Sequence
+
+from band2.emissions.result import Grade
+from band2.reports.page import render_page
+from band2.verdict import Verdict, overall
+
+
+def html_report(grades: Sequence[Grade], *, errors: Sequence[str] = (), notes: Sequence[str] = ()) -> str:
+    """Return one self-contained page. `errors` tell of inputs that could not be read, which rule out an overall pass."""
+    verdict = overall([*(grade.verdict for grade in grades), *(Verdict.INCONCLUSIVE for _ in errors)])
+    return render_page("grades.html", grades=grades, errors=errors, notes=notes, verdict=verdict)
