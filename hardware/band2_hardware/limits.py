@@ -12,9 +12,10 @@ def check_tuning(tuning: Tuning, limits: PathLimits, path: str) -> None:
         ("take a gain of", tuning.gain_db, limits.gain_db, 1, "dB"),
     ):
         if value not in allowed:
+            advice = f". Note that {limits.frequency_advice}" if unit == "MHz" and limits.frequency_advice else ""
             raise RadioSettingError(
                 f"{path} cannot {what} {value / scale:.10g} {unit}; "
-                f"use {allowed.low / scale:.10g} to {allowed.high / scale:.10g} {unit}"
+                f"use {allowed.low / scale:.10g} to {allowed.high / scale:.10g} {unit}{advice}"
             )
     if not 1 <= tuning.channels <= limits.channels:
         raise RadioSettingError(f"{path} cannot use {tuning.channels} channels; it has {limits.channels}")

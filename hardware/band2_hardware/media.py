@@ -39,7 +39,7 @@ def mean_power(loop: Loop) -> float:
     energy = 0.0
     for block in loop.blocks():
         parts = np.ascontiguousarray(block, np.complex64).view(np.float32)
-        if not np.abs(parts).max(initial=0) <= 1:
+        if not (parts.min(initial=0) >= -1 and parts.max(initial=0) <= 1):
             raise RadioSettingError("the waveform holds NaN or exceeds full scale; keep I and Q within ±1")
         energy += float(parts @ parts)
     if loop.length < 1:

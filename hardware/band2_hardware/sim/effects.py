@@ -22,10 +22,17 @@ def amplitude(level_db: float) -> np.float32:
 
 
 def noise(random: np.random.Generator, count: int, power: float) -> Samples:
-    """Return white Gaussian noise of a total power."""
-    parts = random.standard_normal(2 * count, np.float32)
-    parts *= np.float32(math.sqrt(power / 2))
-    return parts.view(np.complex64)
+    """Return white Gaussian noise of a total power, by Box and Muller's method, which numpy vectorises."""
+    radius, turns = _uniform(random, 2 * count).reshape(2, count)
+    samples = phasor(turns * np.float32(2 * np.pi))
+    samples *= np.sqrt(np.log(radius) * np.float32(-power))
+    return samples
+
+
+def _uniform(random: np.random.Generator, count: int) -> NDArray[np.float32]:
+    """Return numbers in (0, 1], at a third of the cost of `random.random`."""
+    words = random.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count]
+    return ((words >> 1).view(np.int32).astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-31)
 
 
 def phasor(radians: NDArray[np.floating]) -> Samples:
@@ -50,7 +57,7 @@ def oscillator(random: np.random.Generator, density_dbc: float, rate_hz: float) 
     step = np.float32(2 * np.pi * PHASE_NOISE_OFFSET_HZ / math.sqrt(rate_hz)) * amplitude(density_dbc)
     phase = 0.0
     while True:
-        walk = np.cumsum(random.standard_normal(BLOCK, np.float32))
+        walk = np.cumsum(noise(random, BLOCK // 2, 2.0).view(np.float32))
         walk *= step
         walk += np.float32(phase)
         phase = math.remainder(float(walk[-1]), 2 * math.pi)
@@ -59,8 +66,7 @@ def oscillator(random: np.random.Generator, density_dbc: float, rate_hz: float) 
 
 def unbalanced(samples: Samples, image_dbc: float, carrier_dbfs: float) -> Samples:
     """Add a quadrature mixer's mirror image and its line at 0 Hz."""
-    result: Samples = samples + amplitude(image_dbc) * samples.conj() + amplitude(carrier_dbfs)
-    return result
+    return np.asarray(samples + amplitude(image_dbc) * samples.conj() + amplitude(carrier_dbfs), np.complex64)
 
 
 def compressed(samples: Samples, saturation_db: float) -> Samples:
@@ -99,14 +105,18 @@ def hurried(blocks: Iterator[Samples], ratio: float) -> Iterator[Samples]:
     fractions = np.linspace(-0.5, 0.5, 65)
     lags = np.arange(_INTERPOLATOR_TAPS) - (half - 0.5) - fractions[:, None]
     taps = np.sinc(lags) * np.i0(12 * np.sqrt(1 - (lags / half) ** 2)) / np.i0(12)
-    branches = np.polynomial.polynomial.polyfit(fractions, taps, _INTERPOLATOR_DEGREE).astype(np.complex64)
+    branches = np.polynomial.polynomial.polyfit(fractions, taps, _INTERPOLATOR_DEGREE).astype(np.float32)
     held: Samples = np.zeros(0, np.complex64)
     start = 0.0
     for block in blocks:
         held = np.concatenate([held, block])
         times = start + ratio * np.arange(math.floor((len(held) - _INTERPOLATOR_TAPS - start) / ratio))
         whole = times.astype(np.intp)
-        powers = branches @ sliding_window_view(held, _INTERPOLATOR_TAPS)[whole].T
-        yield np.polynomial.polynomial.polyval((times - whole - 0.5).astype(np.float32), powers, tensor=False)
+        fraction = (times - whole - 0.5).astype(np.float32)
+        output = np.zeros(len(times), np.complex64)
+        for axis, part in ((output.real, held.real), (output.imag, held.imag)):
+            windows = sliding_window_view(np.ascontiguousarray(part), _INTERPOLATOR_TAPS)[whole]
+            axis[:] = np.polynomial.polynomial.polyval(fraction, branches @ windows.T, tensor=False)
+        yield output
         used, start = divmod(float(times[-1]) + ratio, 1)
         held = held[int(used) :]

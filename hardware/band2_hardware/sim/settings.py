@@ -89,7 +89,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "phase_noise_dbc": -135,
         "least_rate": 8e6,
     },
-    "overdriven": {"model": "a model of an overdriven amplifier", "saturation_db": -34},
+    "overdriven": {"model": "a model of an overdriven amplifier", "saturation_db": -48},
 }
 _KEYS = {setting.name: setting.metadata for setting in fields(SimSettings) if "preset_only" not in setting.metadata}
 

@@ -1,0 +1,67 @@
+"""band2 capture"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from band2.cli.consent import Radio
+from band2.cli.options import (
+    FileCenter,
+    FileDatatype,
+    Json,
+    Settings,
+    duration_option,
+    frequency_option,
+    parse_settings,
+    rate_option,
+)
+from band2.cli.output import answer, check_outputs, finish, progress
+from band2.errors import InputError
+from band2.verdict import Verdict
+
+
+def command(
+    radio: Radio,
+    frequency: Annotated[float, frequency_option("--frequency", "The signal's frequency; the LO is tuned aside.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The SigMF recording to write.")],
+    duration: Annotated[float | None, duration_option("--duration", "How long to record; 1 s.")] = None,
+    system: Annotated[
+        str | None, typer.Option("--system", metavar="SYSTEM", help="The system, if known; it is stored.")
+    ] = None,
+    settings: Settings = None,
+    gain: Annotated[
+        float | None, typer.Option(metavar="DB", help="Receive gain; by default the highest that does not clip.")
+    ] = None,
+    channels: Annotated[int, typer.Option(metavar="N", min=1, help="2 for grade --cross-correlate.")] = 1,
+    rate: Annotated[
+        float | None, rate_option("--rate", "Sample rate: the radio's, or that of a file: that does not state it.")
+    ] = None,
+    datatype: FileDatatype = None,
+    center: FileCenter = None,
+    json_path: Json = None,
+) -> None:
+    """Record a signal, with the receiver's DC line and image outside the graded span. Clipping ends with status 3."""
+    from band2.recordings.reading import input_files
+    from band2.recordings.recording import Provenance
+    from band2.recordings.writing import output_files
+    from band2.reports.radios import capture_result, render_capture
+    from band2.sweep.bench import open_bench
+    from band2.sweep.capture import RxSettings, capture, check_sigmf, subject_of
+    from band2.sweep.media import Files, file_of
+
+    replayed = file_of(radio)
+    check_sigmf(output)
+    check_outputs(json_path, *output_files(output), inputs=input_files(replayed) if replayed else ())
+    if settings and system is None:
+        raise InputError("--set changes a system's options; name the system with --system")
+    if not replayed and (datatype or center is not None):
+        raise InputError("--datatype and --center describe the recording of a file: radio; leave them out")
+    subject = subject_of(system, parse_settings(settings)) if system else Provenance()
+    files = Files(rate_hz=rate, datatype=datatype, center_hz=center) if replayed else Files()
+    rx = RxSettings(duration or RxSettings.duration_s, gain, rate, channels)
+    with open_bench(None, radio, files=files) as bench, progress("Capturing") as show:
+        recording = capture(bench, output, frequency, rx, subject=subject, progress=show)
+    answer([capture_result(recording)], json_path, lambda: render_capture(recording))
+    if recording.provenance.faults:
+        finish(Verdict.INCONCLUSIVE)

@@ -1,0 +1,33 @@
+"""The flags and the prompt by which a person allows a transmission."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from band2.text import printable
+
+if TYPE_CHECKING:
+    from band2.sweep.safety import Consent
+
+Radio = Annotated[str, typer.Option("--radio", metavar="URI", help="The radio; see band2 radios.")]
+AllowTransmit = Annotated[
+    bool, typer.Option("--allow-transmit", help="Let a real radio transmit: it is on a cable or a dummy load.")
+]
+AllowOutOfBand = Annotated[bool, typer.Option("--allow-out-of-band", help="Allow a cabled test outside 87.5–108 MHz.")]
+
+
+def consent(transmit: bool, out_of_band: bool) -> "Consent":
+    """Return what the flags allow. Only a person at a terminal is asked: piped text is no consent."""
+    from band2.sweep.safety import Consent
+
+    return Consent(transmit, out_of_band, _ask if at_terminal() else None)
+
+
+def at_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def _ask(uri: str) -> bool:
+    question = f"{printable(uri)} is about to transmit in licensed spectrum. Is it on a padded cable or a dummy load?"
+    return typer.confirm(question, default=False, err=True)

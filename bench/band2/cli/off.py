@@ -1,0 +1,16 @@
+"""band2 off"""
+
+from band2.cli.consent import Radio
+from band2.cli.options import Json
+from band2.cli.output import answer, check_outputs
+
+
+def command(radio: Radio, json_path: Json = None) -> None:
+    """Silence a radio that a crash left on."""
+    from band2.reports.console import line
+    from band2.sweep.silence import silence
+
+    check_outputs(json_path)
+    info = silence(radio)
+    text = f"{info.name} is off." if info else f"{radio} is a file, which is never on the air."
+    answer([{"uri": radio, "name": info and info.name, "off": True}], json_path, lambda: line(text))

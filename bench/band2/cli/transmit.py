@@ -1,0 +1,114 @@
+"""band2 transmit"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from band2.cli.consent import AllowOutOfBand, AllowTransmit, Radio, consent
+from band2.cli.options import (
+    FileCenter,
+    FileDatatype,
+    Json,
+    Settings,
+    duration_option,
+    frequency_option,
+    parse_settings,
+    rate_option,
+)
+from band2.cli.output import answer, check_outputs, progress, tell
+from band2.errors import InputError, unknown_name
+from band2.quantities import format_frequency
+from band2_hardware.errors import RadioFaultError
+
+if TYPE_CHECKING:
+    from band2.sweep.stimulus import Stimulus
+
+LOOP_S = 2.0
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="SYSTEM|FILE", help="A system (see band2 systems) or a recording.")],
+    radio: Radio,
+    frequency: Annotated[float, frequency_option("--frequency", "The signal's frequency.")],
+    gain: Annotated[float | None, typer.Option(metavar="DB", help="Transmit gain; by default the lowest.")] = None,
+    duration: Annotated[
+        float | None, duration_option("--duration", "How long; by default a real radio runs until Ctrl-C.")
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="Send the waveform once, to its end, and stop.")] = False,
+    loop: Annotated[float | None, duration_option("--loop", "How soon a system's waveform repeats; 2 s.")] = None,
+    settings: Settings = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of a system's payload.")] = 0,
+    noise_shaping: Annotated[
+        bool, typer.Option("--noise-shaping", help="Move the converter's rounding noise out of the graded span.")
+    ] = False,
+    radio_rate: Annotated[float | None, rate_option("--radio-rate", "The radio's sample rate.")] = None,
+    rate: Annotated[
+        float | None, rate_option("--rate", "Sample rate: of a file that does not state it, or for a system.")
+    ] = None,
+    datatype: FileDatatype = None,
+    center: FileCenter = None,
+    allow_transmit: AllowTransmit = False,
+    allow_out_of_band: AllowOutOfBand = False,
+    json_path: Json = None,
+) -> None:
+    """Transmit a system's signal or a recording. The transmitter is off again however this ends."""
+    from band2.recordings.reading import input_files
+    from band2.reports.radios import render_transmission
+    from band2.sweep.bench import describe, open_bench
+    from band2.sweep.media import Files, file_of
+    from band2.sweep.safety import check_band
+    from band2.sweep.transmit import TxSettings, hold, on_air
+
+    if once and duration is not None:
+        raise InputError("--once and --duration both say when to stop; give one")
+    stimulus = _stimulus(source, parse_settings(settings), seed, rate, datatype, center)
+    is_file, sink = stimulus.own_rate_hz is not None, file_of(radio)
+    check_outputs(json_path, *_written(sink), inputs=input_files(source) if is_file else ())
+    allowed = consent(allow_transmit, allow_out_of_band)
+    check_band(stimulus.name, frequency, stimulus.channel, allowed)
+    tx = TxSettings(gain, radio_rate or (None if is_file else rate), noise_shaping)
+    loop_s = loop or (duration if duration and (sink or duration < LOOP_S) else LOOP_S)
+
+    with (
+        open_bench(radio, None, allowed, Files(provenance=stimulus.provenance)) as bench,
+        on_air(bench, stimulus, frequency, loop_s, tx) as sent,
+    ):
+        for warning in sent.radio.info.warnings:
+            tell("warning", warning)
+        if once:
+            sent.radio.stop_tx(drain=True)
+        else:
+            if sent.radio.info.kind == "real":
+                tell("on the air", f"{stimulus.name} at {format_frequency(frequency)}; Ctrl-C stops it")
+            with progress("Transmitting") as show:
+                if gaps := hold(sent, duration, show):
+                    raise RadioFaultError(f"the transmission broke {gaps} times, which splatters; lower --radio-rate")
+        facts = describe(sent.radio, bench.tx_limits, sent.tuning)
+    result = {"source": stimulus.name, "frequency_hz": frequency, "period_s": sent.period_s, "radio": facts}
+    answer([result | {"notes": sent.notes}], json_path, lambda: render_transmission(sent, facts))
+
+
+def _stimulus(
+    source: str, settings: dict[str, str], seed: int, rate: float | None, datatype: str | None, center: float | None
+) -> "Stimulus":
+    from band2.recordings.reading import input_files, open_recording
+    from band2.sweep.stimulus import file_stimulus, system_stimulus
+    from band2.systems.catalogue import SYSTEMS
+
+    if source.lower() in SYSTEMS:
+        return system_stimulus(source, settings, seed)
+    if Path(source).name == source and "." not in source and not input_files(source)[0].exists():
+        raise unknown_name("system or file", source, SYSTEMS)
+    if settings:
+        raise InputError(f"--set changes a system's options, and {source} is a recording; leave it out")
+    recording = open_recording(source, rate_hz=rate, datatype=datatype, center_hz=center)
+    for warning in recording.warnings:
+        tell("warning", warning)
+    return file_stimulus(recording)
+
+
+def _written(sink: Path | None) -> tuple[Path, ...]:
+    from band2.recordings.writing import output_files
+
+    return output_files(sink) if sink else ()

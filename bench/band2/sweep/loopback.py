@@ -1,0 +1,35 @@
+"""Sending a signal through a transmitter and a receiver, and recording it with the receiver's floor."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from band2.recordings.recording import Recording
+from band2.sweep.bench import Bench
+from band2.sweep.capture import RxSettings, capture, plan_rx
+from band2.sweep.stimulus import Stimulus
+from band2.sweep.transmit import TxSettings, on_air
+
+LOOP_S = 2.0
+"""A system's waveform repeats after about this long at most, which keeps it within every radio's buffer."""
+
+
+def loopback(
+    bench: Bench,
+    stimulus: Stimulus,
+    frequency_hz: float,
+    path: Path,
+    tx: TxSettings | None = None,
+    rx: RxSettings | None = None,
+) -> Recording:
+    """Transmit, capture to `path`, switch off, and measure the floor, which is stored in the recording.
+
+    For example, with `open_bench("sim:", "sim:8bit")` as the bench:
+    `loopback(bench, system_stimulus("drm-16qam"), 98e6, Path("drm.sigmf-meta"), rx=RxSettings(duration_s=0.25))`.
+    """
+    tx, rx = tx or TxSettings(), rx or RxSettings()
+    if len(bench.clocked_with(bench.rx_limits)) > 1:
+        rate_hz = tx.rate_hz or rx.rate_hz
+        tx, rx = replace(tx, rate_hz=rate_hz), replace(rx, rate_hz=rate_hz)
+    plan_rx(bench, frequency_hz, stimulus.channel, rx)
+    with on_air(bench, stimulus, frequency_hz, min(rx.duration_s, LOOP_S), tx) as transmission:
+        return capture(bench, path, frequency_hz, rx, transmission=transmission)

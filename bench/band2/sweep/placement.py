@@ -1,0 +1,118 @@
+"""Where the LOs go and how fast the radios run, so that DC lines and images fall outside the graded span."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from band2.errors import InputError
+from band2.quantities import format_frequency, format_rate
+from band2.systems.catalogue import SYSTEMS, Part
+from band2_hardware.radio import PathLimits
+
+BAND_LOW_HZ, BAND_HIGH_HZ = 87.5e6, 108e6
+MASK_REACH_HZ = 500e3
+"""Every mask runs this far from the centre of its part."""
+LEAST_LO_OFFSET_HZ = 600e3
+LO_GUARD_HZ = 35e3
+"""Between an LO and the graded span, for the skirt of its line and a reference that is 25 ppm out."""
+RX_LO_APART_HZ = 20e3
+"""An AD936x's quadrature tracking misbehaves when its two LOs coincide."""
+SECOND_LOOK_HZ = 30e3
+"""How much further the receiver's LO moves to show which spurs are its own."""
+_EDGE_HZ = 10e3
+_RATE_STEP_HZ = 200e3
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a signal takes up, as offsets from its frequency."""
+
+    low_hz: float
+    high_hz: float
+    reach_hz: float
+    """How far the graded span runs, on its longer side."""
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> "Channel":
+        """
+        >>> channel = Channel.of(SYSTEMS["hd-mp1"].parts({}))
+        >>> round(channel.high_hz), round(channel.reach_hz)
+        (198881, 663881)
+        """
+        return cls(
+            min(part.offset_hz - part.half_width_hz for part in parts),
+            max(part.offset_hz + part.half_width_hz for part in parts),
+            max(abs(part.offset_hz) for part in parts) + MASK_REACH_HZ,
+        )
+
+    @property
+    def half_width_hz(self) -> float:
+        return max(-self.low_hz, self.high_hz)
+
+    @property
+    def lo_offset_hz(self) -> float:
+        """How far from the signal's frequency a transmitter's LO lies."""
+        return max(LEAST_LO_OFFSET_HZ, math.ceil((self.reach_hz + LO_GUARD_HZ) / 1e4) * 1e4)
+
+
+ANY_SYSTEM = Channel.of([part for system in SYSTEMS.values() for part in system.parts({})])
+"""The channel to allow for when no system is named."""
+
+
+def lo_side(frequency_hz: float, channel: Channel, tunable: Iterable[PathLimits] = ()) -> int:
+    """Return −1 to put the LOs below the signal, or +1 above.
+
+    Below is the rule, as aeronautical services start at 108 MHz. Near the bottom of the band it is above, which keeps
+    the LO and the image inside the band there too.
+
+    >>> lo_side(107.9e6, ANY_SYSTEM), lo_side(87.7e6, ANY_SYSTEM)
+    (-1, 1)
+    """
+    image_hz = 2 * channel.lo_offset_hz + channel.half_width_hz
+    at_bottom = BAND_LOW_HZ <= frequency_hz < min(BAND_LOW_HZ + image_hz, BAND_HIGH_HZ - image_hz)
+    lo_below_hz = frequency_hz - channel.lo_offset_hz - RX_LO_APART_HZ - SECOND_LOOK_HZ
+    out_of_range = any(lo_below_hz < limits.frequency_hz.low <= frequency_hz for limits in tunable)
+    return 1 if at_bottom or out_of_range else -1
+
+
+def choose_rate(paths: Sequence[PathLimits], channel: Channel, asked_hz: float | None = None) -> float:
+    """Return one rate for all of `paths`: the one asked for, or else one that holds the LO and the graded span."""
+    low_hz = max(limits.sample_rate_hz.low for limits in paths)
+    high_hz = min(limits.sample_rate_hz.high for limits in paths)
+    if asked_hz is not None:
+        if not low_hz <= asked_hz <= high_hz:
+            raise InputError(
+                f"the radio cannot run at {format_rate(asked_hz)}; use {format_rate(low_hz)} to {format_rate(high_hz)}"
+            )
+        return asked_hz
+    furthest_hz = channel.lo_offset_hz + RX_LO_APART_HZ + SECOND_LOOK_HZ + channel.reach_hz + _EDGE_HZ
+    needed_hz = 2 * furthest_hz / min(limits.usable_share for limits in paths)
+    preferred_hz = max(limits.preferred_rate_hz for limits in paths)
+    wanted_hz = preferred_hz if preferred_hz >= needed_hz else math.ceil(needed_hz / _RATE_STEP_HZ) * _RATE_STEP_HZ
+    return min(max(wanted_hz, low_hz), high_hz)
+
+
+def tx_offset_hz(channel: Channel, half_span_hz: float) -> float:
+    """Return how far a transmitter's LO lies from the signal, refusing a span that cannot hold both."""
+    if channel.lo_offset_hz + channel.half_width_hz > half_span_hz:
+        raise InputError(
+            f"the transmitter is flat to ±{format_frequency(half_span_hz)} at this sample rate, and the signal beside "
+            f"its LO needs ±{format_frequency(channel.lo_offset_hz + channel.half_width_hz)}; use a higher rate"
+        )
+    return channel.lo_offset_hz
+
+
+def rx_offset_hz(channel: Channel, half_span_hz: float) -> float:
+    """Return how far a receiver's LO lies from the signal.
+
+    A narrow receiver gives up the far end of the graded span first, and then lets its LO into the near end. Either
+    way the grader sees what is missing.
+    """
+    room_hz = half_span_hz - _EDGE_HZ
+    if room_hz < 2 * channel.half_width_hz + LO_GUARD_HZ:
+        raise InputError(
+            f"the receiver is flat to ±{format_frequency(half_span_hz)} at this sample rate, which cannot hold the "
+            "signal beside its LO; use a higher rate"
+        )
+    wanted_hz = min(channel.lo_offset_hz + RX_LO_APART_HZ, room_hz - channel.reach_hz)
+    return float(math.floor(min(max(wanted_hz, channel.reach_hz + LO_GUARD_HZ), room_hz - channel.half_width_hz)))

@@ -1,0 +1,110 @@
+"""What a transmitter is given to send: a system's waveform or a recording, as a loop at any sample rate."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from band2.dsp.mixing import shift
+from band2.dsp.resample import resample
+from band2.dsp.signal import Samples, Signal
+from band2.emissions.estimate import estimate_spectrum
+from band2.errors import InputError
+from band2.quantities import format_duration
+from band2.recordings.recording import Provenance, Recording
+from band2.sweep.placement import ANY_SYSTEM, Channel
+from band2.systems.catalogue import SYSTEMS, find_system
+from band2.waveforms.levels import backed_off
+from band2.waveforms.waveform import make_waveform, resolve_options
+
+FADE_S = 1e-3
+"""A recording that was not made to loop fades in and out over this time, so that its seam does not splatter."""
+OUTSIDE_CHANNEL = 1e-3
+"""A recording's channel leaves out this share of its power on each side."""
+_WIDEST_HZ = 32e6
+"""No supported radio can send what lies further out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """A signal to transmit, with its frequency at 0 Hz."""
+
+    name: str
+    channel: Channel
+    provenance: Provenance
+    render: Callable[[float, float], Signal]
+    """Given a sample rate and the duration wanted, return one period at any level."""
+    own_rate_hz: float | None = None
+    """The rate that needs no resampling, if there is one."""
+
+
+def system_stimulus(system: str, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Stimulus:
+    """Return a system's waveform, refusing bad options now, before any radio is touched."""
+    found = find_system(system)
+    rate_hz = found.modulator().least_rate_hz(resolve_options(found, settings))
+    trial = make_waveform(found, rate_hz=rate_hz, duration_s=1e-3, seed=seed, settings=settings)
+
+    def render(rate_hz: float, duration_s: float) -> Signal:
+        return make_waveform(found, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings).signal
+
+    return Stimulus(found.name, Channel.of(trial.parts), trial.provenance, render)
+
+
+def file_stimulus(recording: Recording) -> Stimulus:
+    """Return a recording's first channel. Its channel is measured, and includes that of any system that it names."""
+    signal, known = recording.signal, recording.provenance
+    if len(recording.stretches) > 1:
+        raise InputError(f"{recording.source} has gaps or retunes, which would splatter; transmit one unbroken stretch")
+    if signal.duration_s < 4 * FADE_S:
+        raise InputError(f"{recording.source} lasts under {format_duration(4 * FADE_S)}; transmit a longer recording")
+    stated = known.frequency_hz is not None and recording.center_hz is not None
+    offset_hz = (known.frequency_hz or 0) - (recording.center_hz or 0) if stated else 0.0
+    channel = _measured_channel(recording, offset_hz)
+    if known.system in SYSTEMS:
+        nominal = Channel.of(SYSTEMS[known.system].parts(known.options))
+        low_hz, high_hz = min(channel.low_hz, nominal.low_hz), max(channel.high_hz, nominal.high_hz)
+        channel = Channel(low_hz, high_hz, max(nominal.reach_hz, -low_hz, high_hz))
+    seamless = known.origin == "generated"
+    notes = () if seamless else (f"The recording fades in and out over {format_duration(FADE_S)} at each repeat.",)
+
+    def render(rate_hz: float, duration_s: float) -> Signal:
+        period = replace(signal, periodic=True) if seamless else _faded(signal)
+        return resample(shift(period, -offset_hz), rate_hz)
+
+    provenance = replace(known, frequency_hz=None, radios={}, floor=None, notes=notes)
+    return Stimulus(recording.source, channel, provenance, render, signal.rate_hz)
+
+
+@lru_cache(maxsize=1)
+def period_of(stimulus: Stimulus, rate_hz: float, duration_s: float) -> Signal:
+    """Return a period that is backed off and already computed. The last one is kept, so a sweep makes each once."""
+    return backed_off(stimulus.render(rate_hz, duration_s))
+
+
+def _faded(signal: Signal) -> Signal:
+    ramp = FADE_S * signal.rate_hz
+
+    def fetch(start: int, count: int) -> Samples:
+        samples = signal.fetch(start, count)
+        if ramp <= start <= signal.length - ramp - count:
+            return samples
+        times = np.arange(start, start + count)
+        rise = np.minimum(np.minimum(times, signal.length - times) / ramp, 1)
+        return np.asarray(samples * np.sin(np.pi / 2 * rise) ** 2, np.complex64)
+
+    return replace(signal, fetch=fetch, periodic=True)
+
+
+def _measured_channel(recording: Recording, offset_hz: float) -> Channel:
+    """Measure over the whole sample rate, since all of it goes on the air."""
+    rate_hz = recording.sample_rate_hz
+    whole = replace(recording, usable_span_hz=rate_hz)
+    spectrum = estimate_spectrum(whole, reach_hz=min(rate_hz / 2, _WIDEST_HZ)).spectrum
+    below = np.nancumsum(spectrum.level)
+    if not below[-1] > 0:
+        raise InputError(f"{recording.source} holds only silence; transmit another recording")
+    edges = np.searchsorted(below, below[-1] * np.array([OUTSIDE_CHANNEL, 1 - OUTSIDE_CHANNEL]))
+    low_hz, high_hz = (float(edge_hz) - offset_hz for edge_hz in spectrum.offset_hz[edges])
+    return Channel(low_hz, high_hz, max(ANY_SYSTEM.reach_hz, -low_hz, high_hz))
