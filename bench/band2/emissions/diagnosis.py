@@ -28,9 +28,10 @@ def likely_cause(reading: Reading, background: Spectrum, layout: Layout, slope: 
     if reading.unsteady is not None and reading.unsteady[nearest]:
         return Cause.BURST
     beside = [reading.spectrum.at(offset_hz + side * max(4e3, 2 * reading.spectrum.step_hz)) for side in (-1, 1)]
-    if level > 2 * np.fmax(*beside) or level > 4 * around:
+    if level > 2 * np.fmax.reduce(beside) or level > 4 * around:
         return Cause.SPUR
-    if len(everywhere) and around < 2 * np.quantile(everywhere, 0.1):
+    falling = graded.at(offset_hz - 0.3 * (offset_hz - slope.part.offset_hz)) > 1.6 * around
+    if len(everywhere) and around < 2 * np.quantile(everywhere, 0.1) and not falling:
         return Cause.NOISE
     if len(inwards) and around > 10 * inwards.min():
         return Cause.OTHER_SIGNAL

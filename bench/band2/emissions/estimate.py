@@ -107,7 +107,7 @@ def signal_offset_hz(recording: Recording, stretch: Stretch, frequency_hz: float
     center_hz = recording.center_hz if stretch.center_hz is None else stretch.center_hz
     if center_hz is None:
         raise InputError(
-            f"{recording.source} states no centre frequency, so {format_frequency(frequency_hz)} cannot be found in it; "
+            f"{recording.source} states no centre frequency to find {format_frequency(frequency_hz)} by; "
             "pass --center, for example --center 98M"
         )
     return frequency_hz - center_hz
@@ -122,7 +122,8 @@ def _showing(recording: Recording, frequency_hz: float | None, needed_hz: float)
     center_hz = recording.center_hz or 0.0
     raise InputError(
         f"{format_frequency(frequency_hz or 0.0)} is outside {recording.source}, which holds "
-        f"{format_frequency(center_hz - edge_hz)} to {format_frequency(center_hz + edge_hz)}; check --frequency and --center"
+        f"{format_frequency(center_hz - edge_hz)} to {format_frequency(center_hz + edge_hz)}; "
+        "check --frequency and --center"
     )
 
 
@@ -136,7 +137,7 @@ class _Job:
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """What a job measured. All but `level` are bin powers, and all but `powers` and `level` are summed over segments."""
+    """What a job measured: bin powers for each segment, their mean level, and the other bin powers summed."""
 
     start: int
     powers: NDArray[np.float32]
@@ -161,7 +162,7 @@ class _Average:
         self.recording, self.resolution, self.stretches = recording, resolution, stretches
         self.channels = recording.channels[:channels]
         points = max(2, math.ceil(min(reach_hz, recording.sample_rate_hz) / resolution.step_hz))
-        self.offset_hz = np.arange(-points, points + 1) * resolution.step_hz
+        self.offset_hz = np.arange(-points, points + 1, dtype=np.float64) * resolution.step_hz
         self.reach = points + len(resolution.kernel) // 2
         counts = [self._segment_count(stretch) for stretch, _ in stretches]
         self.segment_count = sum(counts)

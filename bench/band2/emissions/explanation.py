@@ -84,7 +84,8 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
         case Cause.GUARD_BAND:
             return f"The level lies inside the guard band within {where}. Lower the emission, or the uncertainty."
     floor_too = ", and the floor as long," if reading.floor_removed and reading.floor_source not in _FLOOR_NAMES else ""
-    return f"The level is too close to the limit for the estimate's scatter within {where}. {longer}{floor_too} to settle it."
+    cure = f"{longer}{floor_too} to settle it."
+    return f"The level is too close to the limit for the estimate's scatter within {where}. {cure}"
 
 
 def _floor_cure(reading: Reading) -> str:

@@ -68,7 +68,7 @@ def check_same_settings(floor: Recording, recording: Recording) -> None:
     for setting, theirs, ours, show in (
         ("sample rate", floor.sample_rate_hz, recording.sample_rate_hz, format_rate),
         ("centre", floor.center_hz, recording.center_hz, format_frequency),
-        ("gain", *gains, "{:g} dB".format),
+        ("gain", *gains, lambda gain_db: f"{gain_db:g} dB"),
     ):
         if (
             isinstance(theirs, int | float)
@@ -76,8 +76,8 @@ def check_same_settings(floor: Recording, recording: Recording) -> None:
             and not math.isclose(theirs, ours, rel_tol=1e-6)
         ):
             raise InputError(
-                f"the floor {floor.source} has a {setting} of {show(theirs)} and {recording.source} one of {show(ours)}; "
-                "capture the floor at the same settings, with the signal off"
+                f"the floor {floor.source} has a {setting} of {show(theirs)} and {recording.source} one of "
+                f"{show(ours)}; capture the floor at the same settings, with the signal off"
             )
 
 

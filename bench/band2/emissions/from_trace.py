@@ -88,7 +88,8 @@ def trace_reading(
     if bias > 1:
         handicaps.append(
             _Handicap(
-                f"Averaging that is not in power reads noise up to {_bias_db(trace)} dB low. Use the RMS detector with power averaging."
+                f"Averaging that is not in power reads noise up to {_bias_db(trace)} dB low. "
+                "Use the RMS detector with power averaging."
             )
         )
     elif wide and not handicaps:
@@ -123,11 +124,11 @@ def trace_reading(
 
 
 def _handicaps(trace: Trace, reference_given: bool) -> list[_Handicap]:
-    found = []
+    found, rbw = [], format_frequency(trace.rbw_hz or 0.0)
     if trace.rbw_hz is None:
         found.append(_Handicap("The trace states no RBW. Pass --rbw, for example --rbw 1k.", True, True))
     elif _line_bandwidth_hz(trace) > NOISE_BANDWIDTHS[3] * WIDEST_TO_PASS_HZ:
-        text = f"An RBW of {format_frequency(trace.rbw_hz)} is too wide for a mask that is defined in 1 kHz. Set the RBW to 1 kHz."
+        text = f"An RBW of {rbw} is too wide for a mask in 1 kHz. Set the RBW to 1 kHz."
         found.append(_Handicap(text, True, trace.rbw_hz > WIDEST_TO_FAIL_HZ))
 
     if trace.detector is None:
@@ -143,8 +144,8 @@ def _handicaps(trace: Trace, reference_given: bool) -> list[_Handicap]:
         )
     elif trace.detector == "peak" or trace.trace_mode == "max-hold":
         text = (
-            f"{'A peak detector' if trace.detector == 'peak' else 'Max hold'} reads noise-like signals high, so it proves "
-            "no excess and gives no 0 dBc. Use the RMS detector without max hold"
+            f"{'A peak detector' if trace.detector == 'peak' else 'Max hold'} reads noise-like signals high, "
+            "so it proves no excess and gives no 0 dBc. Use the RMS detector without max hold"
         )
         found.append(
             _Handicap(f"{text}." if reference_given else f"{text}, or pass --reference.", not reference_given, True)
@@ -153,8 +154,8 @@ def _handicaps(trace: Trace, reference_given: bool) -> list[_Handicap]:
     spacing_hz, most = _spacing_hz(trace), WIDEST_SPACING_RBWS.get(trace.detector or "", math.inf)
     if trace.rbw_hz and spacing_hz > 1.001 * most * trace.rbw_hz:
         text = (
-            f"The point spacing of {format_frequency(spacing_hz)} is too coarse for an RBW of {format_frequency(trace.rbw_hz)}: "
-            f"a line could lie between points. Use more sweep points, at most {format_frequency(trace.rbw_hz)} apart."
+            f"The point spacing of {format_frequency(spacing_hz)} is too coarse for an RBW of {rbw}: "
+            f"a line could lie between points. Use more sweep points, at most {rbw} apart."
         )
         # Points so sparse may miss an FM carrier too, and then everything else would seem too high.
         found.append(_Handicap(text, True, spacing_hz > 10e3 or (trace.detector == "sample" and not reference_given)))
@@ -197,7 +198,7 @@ def _resampled(offset_hz: Floats, density: Floats, grid: Floats, spacing_hz: flo
 
 
 def _with_whole_lines(spectrum: Spectrum) -> Floats:
-    """Return the level with each line at its full power, of which a point reads only a share when it falls beside it."""
+    """Return the level with each line at its full power, of which a point beside it reads only a share."""
     level, step_hz = spectrum.level, spectrum.step_hz
     if step_hz < BANDWIDTH_HZ / 4:
         return level
@@ -209,7 +210,7 @@ def _with_whole_lines(spectrum: Spectrum) -> Floats:
 
 
 def _scatter(spectrum: Spectrum, layout: Layout) -> float:
-    """Return the relative scatter of a point, from how far the graded points lie off the line through their neighbours."""
+    """Return a point's relative scatter, from how far the graded points lie off the line between their neighbours."""
     apart = math.ceil(2 * BANDWIDTH_HZ / spectrum.step_hz)
     level_db = decibels(np.where(layout.graded(spectrum.offset_hz), spectrum.level, np.nan))
     bends = level_db[apart:-apart] - (level_db[: -2 * apart] + level_db[2 * apart :]) / 2

@@ -30,7 +30,8 @@ def corrected(reading: Reading, response: Response, frequency_hz: float | None) 
     if not np.isfinite(gain_db).any():
         raise InputError(
             f"{response.source} runs from {format_frequency(response.frequency_hz[0])} to "
-            f"{format_frequency(response.frequency_hz[-1])}, which misses {format_frequency(frequency_hz)}; check its units"
+            f"{format_frequency(response.frequency_hz[-1])}, which misses {format_frequency(frequency_hz)}; "
+            "check its units"
         )
     return reading.scaled(10 ** (-gain_db / 10))
 
@@ -38,7 +39,7 @@ def corrected(reading: Reading, response: Response, frequency_hz: float | None) 
 def levelled(
     seen: Reading, filtered: Reading, direct: Reading, layout: Layout, gain_db: float | None, source: str
 ) -> Reading:
-    """Bring a filtered reading, `seen` before its correction and `filtered` after, to the direct one's scale and offsets.
+    """Bring a reading, `seen` before its correction and `filtered` after, to the direct one's scale and offsets.
 
     The receiver's extra gain is the stated one, checked against the signal's own channel wherever that still shows
     through the filter. With none stated, the channel alone gives it. A disagreement widens the bounds.

@@ -73,8 +73,8 @@ def _too_narrow(spectrum: Spectrum, part: Placement) -> Reason | None:
     if filled >= 0.5:
         return None
     text = (
-        f"The {part.name} fills {filled:.0%} of the width of the {part.mask.name} mask, under half, as a bare carrier or "
-        "a narrower system would. Switch the modulation on, or check the mask."
+        f"The {part.name} fills {filled:.0%} of the width of the {part.mask.name} mask, under half, "
+        "as a bare carrier or a narrower system would. Switch the modulation on, or check the mask."
     )
     return Reason(Cause.TOO_NARROW, text)
 

@@ -58,9 +58,9 @@ def grade(
 ) -> Grade:
     """Return whether a signal meets its mask, or why the measurement cannot tell. Bad input raises InputError.
 
-    `mask` centres one mask on the frequency. `system` picks and places the masks, for HD Radio by the `side` and `host`
-    in `settings`. With neither, the system is identified from the samples. `rate_hz`, `datatype`, `center_hz` and
-    `trace_settings` give what a file does not state. The other arguments are the options of `band2 grade` of the same names.
+    `mask` centres one mask on the frequency. `system` picks and places the masks, for HD Radio by the `side` and
+    `host` in `settings`. With neither, the system is identified from the samples. `rate_hz`, `datatype`, `center_hz`
+    and `trace_settings` give what a file does not state. The rest are the options of `band2 grade` of like names.
     """
     rule = DecisionRule.parse(guard_band, uncertainty_db)
     response = None if path is None else read_response(Path(path))

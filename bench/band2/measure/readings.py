@@ -72,8 +72,8 @@ def _of_recording(recording: Recording, floor_capture: Recording | None, request
     notes = [*recording.warnings, *provenance.notes, *filter(None, [_ORIGINS.get(provenance.origin or "")])]
     if estimate.duration_s < 0.999 * recording.signal.duration_s:
         notes.append(
-            f"Only {format_duration(estimate.duration_s)} of {format_duration(recording.signal.duration_s)} was graded: "
-            "the rest is tuned elsewhere, or lies between gaps that are too close together."
+            f"Only {format_duration(estimate.duration_s)} of {format_duration(recording.signal.duration_s)} was "
+            "graded: the rest is tuned elsewhere, or lies between gaps that are too close together."
         )
     if len(recording.channels) > 1 and not request.cross_correlate:
         notes.append(f"Only the first of {len(recording.channels)} channels was graded; see --cross-correlate.")

@@ -30,7 +30,7 @@ class Response:
         sound = np.all(np.abs(self.frequency_hz) < 1e13) and np.all(np.abs(self.gain_db) < _MOST_GAIN_DB)
         if len(self.frequency_hz) < 2 or not sound or not np.all(np.diff(self.frequency_hz) > 0):
             raise InputError(
-                f"{self.source} needs two or more rows, each with a frequency of its own and a finite gain; export it again"
+                f"{self.source} needs two or more rows, each with its own frequency and a finite gain; mend the file"
             )
 
     def gain_db_at(self, frequency_hz: Floats) -> Floats:
