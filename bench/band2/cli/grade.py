@@ -164,7 +164,7 @@ def _sidebands(
         raise InputError(
             "each --filtered needs its --filter; give --filtered-gain and --filtered-floor for all or for none"
         )
-    return list(zip_longest(filtered, filters, gains, floors))  # type: ignore[arg-type]
+    return list(zip_longest(filtered, filters, gains, floors))
 
 
 def _without(inputs: list[Path], aids: Sequence[Path], named: Sequence[Path]) -> list[Path]:

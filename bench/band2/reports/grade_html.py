@@ -8,6 +8,6 @@ from band2.verdict import Verdict, overall
 
 
 def html_report(grades: Sequence[Grade], *, errors: Sequence[str] = (), notes: Sequence[str] = ()) -> str:
-    """Return one self-contained page. `errors` tell of inputs that could not be read, which rule out an overall pass."""
+    """Return one self-contained page. `errors` tell of unreadable inputs, which rule out an overall pass."""
     verdict = overall([*(grade.verdict for grade in grades), *(Verdict.INCONCLUSIVE for _ in errors)])
     return render_page("grades.html", grades=grades, errors=errors, notes=notes, verdict=verdict)

@@ -1,6 +1,7 @@
 """Plots of a grade: its spectrum against the mask, and its worst margin against time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -56,15 +57,15 @@ def _draw_spectrum(axes: Axes, grade: Grade) -> None:
             if each.verdict is verdict
         ]
         if bands:
-            shading = {"color": VERDICT_COLOURS[verdict], "alpha": 0.11, "linewidth": 0}
-            axes.broken_barh(bands, (0, 1), transform=axes.get_xaxis_transform(), label=verdict.capitalize(), **shading)  # type: ignore[arg-type]
+            shading: dict[str, Any] = {"color": VERDICT_COLOURS[verdict], "alpha": 0.11, "linewidth": 0}
+            axes.broken_barh(bands, (0, 1), transform=axes.get_xaxis_transform(), label=verdict.capitalize(), **shading)
     axes.plot(khz, curve.level_dbc, color=SIGNAL, linewidth=0.8, label="Level")
     if np.any(curve.floor_dbc > bottom):
         axes.plot(khz, curve.floor_dbc, color=FLOOR, linewidth=0.8, alpha=0.8, label="Floor", zorder=1.5)
     axes.plot(khz, np.where(curve.graded, curve.limit_dbc, np.nan), color=LIMIT, linewidth=1.4, label="Mask")
     axes.plot(khz, np.where(curve.graded, np.nan, curve.limit_dbc), color=LIMIT, linewidth=0.9, linestyle=":")
     if worst.offset_hz is not None and worst.level_dbc is not None:
-        ring = {"markersize": 9, "markerfacecolor": "none", "markeredgewidth": 1.6, "clip_on": False}
+        ring: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "markeredgewidth": 1.6, "clip_on": False}
         label = f"Worst: {worst.margin_db:+.1f} dB"
         axes.plot(
             worst.offset_hz / 1e3,
@@ -73,5 +74,5 @@ def _draw_spectrum(axes: Axes, grade: Grade) -> None:
             color=VERDICT_COLOURS[grade.verdict],
             label=label,
             **ring,
-        )  # type: ignore[arg-type]
+        )
     axes.legend(loc="upper right", fontsize=8, framealpha=0.9, edgecolor="#e3e5e8")

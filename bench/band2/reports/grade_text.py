@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.console import Group, RenderableType
 from rich.table import Table
+from rich.text import Text
 
 from band2.emissions.mask import Mask
 from band2.emissions.result import Grade
@@ -20,7 +21,7 @@ _RULES = (
 
 def grade_text(grade: Grade) -> RenderableType:
     """Return the verdict, worst margin and reasons, then the evidence."""
-    rows = [
+    rows: list[list[str | Text]] = [
         [low, high, verdict_text(Verdict(verdict.lower())), *rest] for low, high, verdict, *rest in segment_rows(grade)
     ]
     return Group(
@@ -37,7 +38,7 @@ def grade_text(grade: Grade) -> RenderableType:
 
 def summary_text(grades: Sequence[Grade], verdict: Verdict, unread: int) -> RenderableType:
     """Return a row for each of several grades, their reasons, and the verdict on all."""
-    rows = [
+    rows: list[list[str | Text]] = [
         [
             verdict_text(each.verdict),
             number(each.worst.margin_db, "+.1f"),

@@ -39,8 +39,8 @@ def headline(grade: Grade) -> str:
     if worst.margin_db is None or worst.offset_hz is None:
         return "No margin could be measured"
     return (
-        f"Worst margin {worst.margin_db:+.1f} dB (±{number(worst.uncertainty_db)}) at {worst.offset_hz / 1e3:+.1f} kHz: "
-        f"{number(worst.level_dbc)} dBc against {number(worst.limit_dbc)}"
+        f"Worst margin {worst.margin_db:+.1f} dB (±{number(worst.uncertainty_db)}) "
+        f"at {worst.offset_hz / 1e3:+.1f} kHz: {number(worst.level_dbc)} dBc against {number(worst.limit_dbc)}"
     )
 
 
@@ -138,9 +138,10 @@ def input_rows(grade: Grade) -> Iterator[tuple[str, str]]:
             yield {"rx": "Receiver", "tx": "Transmitter"}.get(role, role), _radio(radio)
     else:
         rbw = format_frequency(inputs["rbw_hz"]) if inputs["rbw_hz"] else "unknown"
+        detector = inputs["detector"] or "unknown"
         yield (
             "Trace",
-            f"{inputs['points']} points, RBW {rbw}, detector {inputs['detector'] or 'unknown'} ({inputs['format']})",
+            f"{inputs['points']} points, RBW {rbw}, detector {detector} ({inputs['format']})",
         )
     for name, key in (("Floor capture", "floor"), ("Path correction", "path")):
         if inputs[key]:
