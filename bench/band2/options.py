@@ -33,7 +33,8 @@ def _describe(model: type[BaseModel], data: Mapping[str, Any], fault: Mapping[st
     location = fault["loc"]
     if fault["type"] == "extra_forbidden":
         table = _key_path(data, location[:-1])
-        return str(unknown_name(f"key in {table}:" if table else "key", str(location[-1]), _keys(model, location[:-1])))
+        refusal = unknown_name("key", str(location[-1])[:_LONGEST_VALUE], _keys(model, location[:-1]))
+        return f"in {table}, {refusal}" if table else str(refusal)
     if fault["type"] == "missing":
         table = _key_path(data, location[:-1])
         return f"{f'{table}.' if table else ''}{location[-1]} is missing; add it"

@@ -99,7 +99,7 @@ def _by_inverse_fft(signal: Signal, step: Fraction, band: _Band, least_size: int
     hop = (size - 2 * band.half) // step.numerator * step.numerator
     outputs = int(hop / step)
     bins, response = band.bins(size)
-    response *= phasor(bins * (band.half / size)) * np.float32(math.sqrt(new_size / size))
+    response *= phasor(np.asarray(bins * band.half / size, np.float64)) * np.float32(math.sqrt(new_size / size))
     reach = len(bins) // 2
 
     def frame(index: int) -> Samples:

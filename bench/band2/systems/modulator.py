@@ -20,8 +20,10 @@ class Options(BaseModel):
 class DigitalOptions(Options):
     """The settings that all OFDM systems share."""
 
-    shaping: Literal["filter", "none"] = Field("filter", description="low-pass filter the blocks, or leave them bare")
-    payload: Path | None = Field(None, description="a file to carry in place of the test sequence")
+    shaping: Literal["filter", "none"] = Field(
+        default="filter", description="low-pass filter the blocks, or leave them bare"
+    )
+    payload: Path | None = Field(default=None, description="a file to carry in place of the test sequence")
 
     def payload_source(self, seed: int) -> Payload:
         return FilePayload(self.payload) if self.payload else PrbsPayload(seed)

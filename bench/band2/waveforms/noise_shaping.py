@@ -2,7 +2,7 @@
 
 Each rounding error is spread over the samples that follow it, through the filter that leaves the least of it in the
 protected band. That is a serial process, so many short runs are rounded side by side. Towards the end of a run the
-filter shortens, and no error is left owing: runs join, and a loop closes, with no click.
+filter shortens, so a joint, or a loop's seam, leaves little more than one sample's error unshaped.
 """
 
 import math

@@ -34,10 +34,16 @@ class DrmOptions(DigitalOptions):
 
     qam: ClassVar[int] = 4
 
-    protection_level: int = Field(1, ge=0, le=3, description="MSC code rate, from 0 (most robust) to 3 (fastest)")
-    sdc_mode: int = Field(1, ge=0, le=1, description="SDC code rate: 0 for 1/2, 1 for 1/4")
-    label: str = Field("BAND II TEST", min_length=1, max_length=16, description="service label, up to 16 characters")
-    service_id: str = Field("000001", pattern=r"^(0[xX])?[0-9A-Fa-f]{1,6}$", description="up to 6 hexadecimal digits")
+    protection_level: int = Field(
+        default=1, ge=0, le=3, description="MSC code rate, from 0 (most robust) to 3 (fastest)"
+    )
+    sdc_mode: int = Field(default=1, ge=0, le=1, description="SDC code rate: 0 for 1/2, 1 for 1/4")
+    label: str = Field(
+        default="BAND II TEST", min_length=1, max_length=16, description="service label, up to 16 characters"
+    )
+    service_id: str = Field(
+        default="000001", pattern=r"^(0[xX])?[0-9A-Fa-f]{1,6}$", description="up to 6 hexadecimal digits"
+    )
 
     @property
     def multiplex(self) -> Multiplex:
