@@ -11,6 +11,7 @@ from band2.analysis.result import Analysis
 from band2.analysis.tuning import signal_frequency_hz, tune
 from band2.dsp.signal import Samples
 from band2.quantities import format_duration, format_frequency
+from band2.recordings.reading import open_recording
 from band2.recordings.recording import Recording
 from band2.systems.catalogue import System, find_system
 from band2.systems.figures import all_figures
@@ -36,9 +37,7 @@ def analyze(
     """
     expected = None if system is None else find_system(system)
     if not isinstance(source, Recording):
-        from band2.recordings.reading import open_recording
-
-        source = open_recording(Path(source))
+        source = open_recording(source)
     tunings = tune(source, frequency_hz)
     result = Analysis(source.source, signal_frequency_hz(source, frequency_hz), source.signal.duration_s, None)
 
@@ -111,6 +110,7 @@ def _recording_notes(recording: Recording, tunings: Sequence[Tuning], reception:
     identity = reception.identity
     if recording.provenance.origin == "simulated":
         yield "The recording comes from a simulated radio."
+    yield from recording.provenance.notes
     yield from (f"The recording is faulty: {fault}." for fault in recording.provenance.faults)
     if (stored := recording.provenance.system) not in (None, identity.system, *identity.alike):
         yield f"The recording says that it holds {stored}."

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -32,7 +31,6 @@ def identify(recording: Recording, frequency_hz: float | None = None) -> Identit
 
 def identify_among(tunings: Sequence[Tuning], families: Sequence[str]) -> Identity | None:
     """Ask the families about the start of the recording, then about later parts in case the signal comes on late."""
-    families = [family for family in families if find_spec(f"band2.systems.{family}.receiver")]
     excerpts = {family: _excerpts(tunings, family) for family in families}
     for _ in range(_EXCERPTS):
         for family in families:

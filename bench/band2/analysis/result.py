@@ -1,8 +1,12 @@
 """The answer of `analyze` for one recording."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
 
 from band2.analysis.limits import Judgement
+from band2.dsp.ofdm_quality import BlockQuality
 from band2.systems.figures import all_figures
 from band2.systems.reception import Reception
 from band2.verdict import Verdict, overall
@@ -49,3 +53,65 @@ class Analysis:
         if self.problem:
             return (self.problem,)
         return tuple(f"{each.limit}: {each.reason}" for each in self.judgements if each.reason)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the result as the JSON has it. Every figure is a key of its own."""
+        return {
+            "source": self.source,
+            "system": self.system,
+            "locked": self.locked,
+            "verdict": self.verdict,
+            "reasons": list(self.reasons),
+            "frequency_hz": self.frequency_hz,
+            "duration_s": self.duration_s,
+            "frequency_error_hz": None,
+            "mer_db": None,
+            **self.figures,
+            "label": None,
+            "ber": None,
+            "mirrored": None,
+            **(_received(self.reception) if self.reception else {}),
+            "limits": [
+                {"figure": each.limit.figure, each.limit.kind: each.limit.bound, "value": each.value}
+                | {"verdict": each.verdict, "reason": each.reason}
+                for each in self.judgements
+            ],
+            "notes": list(self.notes),
+        }
+
+
+def _received(reception: Reception) -> dict[str, Any]:
+    return {
+        "label": reception.label,
+        "ber": reception.ber and asdict(reception.ber),
+        "mirrored": reception.identity.mirrored,
+        "description": reception.identity.description,
+        "options": dict(reception.identity.options),
+        "alike": list(reception.identity.alike),
+        "measured_s": reception.measured_s,
+        "provisional": dict(reception.provisional),
+        "signalling": dict(reception.signalling),
+        "crc": {name: asdict(count) for name, count in reception.checks.items()},
+        "streams": {name: count and asdict(count) for name, count in reception.streams.items()},
+        "blocks": [_block(block) for block in reception.blocks],
+    }
+
+
+def _block(block: BlockQuality) -> dict[str, Any]:
+    def rounded(values: np.typing.NDArray[np.floating], places: int) -> list[float | None]:
+        return [round(value, places) if np.isfinite(value) else None for value in values.tolist()]
+
+    return {
+        "name": block.name,
+        "level_dbfs": block.level_dbfs,
+        "mer_db": block.mer_db,
+        "ripple_db": block.ripple_db,
+        "group_delay_us": block.group_delay_us,
+        "carriers": {
+            "offset_hz": rounded(block.offset_hz, 2),
+            "mer_db": rounded(block.carrier_mer_db, 2),
+            "amplitude_db": rounded(block.amplitude_db, 3),
+            "group_delay_us": rounded(block.delay_us, 3),
+        },
+        "constellation": {"i": rounded(block.constellation.real, 4), "q": rounded(block.constellation.imag, 4)},
+    }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from band2.dsp.fft import fast_length
 from band2.dsp.mixing import phasor
 from band2.dsp.ofdm_symbols import Carriers, Numerology
 from band2.dsp.signal import Floats, Samples
@@ -12,6 +13,7 @@ from band2.dsp.signal import Floats, Samples
 _LEAST_NOISE = 1e-7
 """Keeps the interpolator's equations well conditioned on a perfect signal."""
 _REFINEMENTS = 3
+_DELAYS_PER_CARRIER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,30 +62,32 @@ def drift(cells: Samples, pilots: Samples, carriers: Carriers, lag: int) -> tupl
     return float(rates[0]), float(rates[1])
 
 
-def interpolate(measured: Samples, energy: Floats, noise: float, carriers: Carriers, numerology: Numerology) -> Channel:
+def interpolate(measured: Samples, energy: Floats, noise: float, numerology: Numerology) -> Channel:
     """Return the response of one block from the gains of those carriers that have pilots.
 
     This is a Wiener filter that learns at which delays the power arrives. So it follows any echo that the pilots can
     resolve, and yet lets little noise through when there is none.
     """
-    known = np.flatnonzero(energy)
-    pilot_step = float(np.median(np.diff(carriers[known])))
-    reach_s = min(1.1 * numerology.guard_s, 0.48 * numerology.useful_s / pilot_step)
-    delays_s = np.linspace(-reach_s, reach_s, 2 * round(3 * reach_s * numerology.spacing_hz * len(carriers)) + 1)
-    paths = phasor(-np.outer((carriers - carriers.mean()) * numerology.spacing_hz, delays_s)).astype(np.complex128)
-    seen, values = paths[known], measured[known].astype(np.complex128)
+    known, count = np.flatnonzero(energy), len(measured)
+    size = fast_length(_DELAYS_PER_CARRIER * count)
+    delays_s = np.fft.fftfreq(size, numerology.spacing_hz)
+    reach_s = min(1.1 * numerology.guard_s, 0.48 * numerology.useful_s / float(np.median(np.diff(known))))
+    possible = np.abs(delays_s) <= reach_s
+    values = measured[known].astype(np.complex128)
     power = max(float(np.mean(np.abs(values) ** 2)), 1e-60)
     scatter = np.diag(np.maximum(noise / energy[known] / power, _LEAST_NOISE))
 
-    profile = np.full(len(delays_s), 1 / len(delays_s))
+    # The covariance of two carriers is the transform of the delay profile, taken at the distance between them.
+    distances = np.arange(count)[:, None] - known
+    profile, spread = possible / np.count_nonzero(possible), np.zeros(size, np.complex128)
     for _ in range(_REFINEMENTS):
-        weighted = profile[:, None] * seen.conj().T
-        profile = np.abs(weighted @ np.linalg.solve(seen @ weighted + scatter, values)) ** 2 + 1e-12 * power
+        spread[known] = np.linalg.solve(np.fft.fft(profile)[distances[known]] + scatter, values)
+        profile = np.abs(profile * size * np.fft.ifft(spread)) ** 2 + 1e-12 * power * possible
         profile /= profile.sum()
-    weighted = profile[:, None] * seen.conj().T
-    smoother = paths @ (weighted @ np.linalg.inv(seen @ weighted + scatter))
-    uncertainty = np.abs(smoother) ** 2 @ (1 / energy[known])
-    return Channel((smoother @ values).astype(np.complex64), uncertainty, delays_s, profile * power)
+    covariance = np.fft.fft(profile)[distances]
+    smoother = covariance @ np.linalg.inv(covariance[known] + scatter)
+    uncertainty = (smoother.real**2 + smoother.imag**2) @ (1 / energy[known])
+    return Channel((smoother @ values).astype(np.complex64), uncertainty, delays_s[possible], profile[possible] * power)
 
 
 def best_delay_s(channels: list[Channel], numerology: Numerology) -> float:

@@ -15,7 +15,7 @@ from band2.dsp.signal import Floats, Samples
 
 APERTURE_CARRIERS = 4
 """Group delay is the slope of the phase across this many spacings."""
-_CONSTELLATION_CELLS = 4000
+_CONSTELLATION_CELLS = 2500
 _SAFE_DEVIATIONS = 3.0
 """Decisions refine the equaliser only where the noise must reach this many deviations to make one wrong."""
 _POOLED_CARRIERS = 9

@@ -12,7 +12,15 @@ import numpy as np
 
 from band2.dsp.mixing import phasor
 from band2.dsp.ofdm_channel import best_delay_s, common_phases, drift, gains, interpolate
-from band2.dsp.ofdm_symbols import LEAST_SYMBOLS, Carriers, Numerology, Sync, demodulate, find_symbols
+from band2.dsp.ofdm_symbols import (
+    LEAST_SYMBOLS,
+    Carriers,
+    Numerology,
+    Sync,
+    demodulate,
+    find_symbols,
+    guard_correlation,
+)
 from band2.dsp.signal import Floats, Samples, Signal
 
 _SEARCH_SYMBOLS = 64
@@ -20,6 +28,7 @@ _LEAST_SIGNIFICANCE = 5.0
 """The pilots' correlation must reach this many times what random cells give, a chance of e⁻²⁵ at any one place."""
 _LEAST_MATCH = 0.25
 _LEAST_LIKENESS = 0.7
+_LEAST_GUARD_SHARE = 0.4
 _MAX_CLOCK_ERROR = 1e-3
 _SETTLED_SPACINGS = 1e-4
 """A carrier that is this far off leaks into the others at −75 dB."""
@@ -132,7 +141,7 @@ def _locked_bursts(signal: Signal, layout: Layout, sync: Sync) -> Iterator[Burst
     while (left := sync.symbols_before(signal.duration_s, numerology)) >= LEAST_SYMBOLS:
         symbols = min(left, layout.burst_symbols - sync.symbol % layout.burst_symbols)
         burst = equalise(signal, layout, sync, symbols)
-        if held and burst and not _same_channel(held, burst, burst.sync.start_s - sync.start_s, layout):
+        if burst and not (_on_time(signal, burst, numerology) and _same_channel(held, burst, sync, layout)):
             burst = None
         if held:
             yield replace(held, lost=burst is None)
@@ -164,7 +173,7 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
             return None
         noises = [_noise(cells[:, block], pilots[:, block], measured[block]) for block in layout.blocks]
         channels = [
-            interpolate(measured[block], energy[block], noise, carriers[block], numerology)
+            interpolate(measured[block], energy[block], noise, numerology)
             for block, noise in zip(layout.blocks, noises, strict=True)
         ]
 
@@ -195,14 +204,21 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
     return Burst(sync, False, cells / response, pilots, response * from_sync, noise, uncertainty)
 
 
-def _same_channel(before: Burst, after: Burst, delay_s: float, layout: Layout) -> bool:
-    """Say whether two bursts agree. Samples lost between them leave the pilots steady but turn the response."""
-    moved = after.response * phasor(-layout.carriers * layout.numerology.spacing_hz * delay_s)
-    old, new = before.response.astype(np.complex128), moved.astype(np.complex128)
-    return all(
-        abs(np.vdot(old[block], new[block])) > _LEAST_LIKENESS * np.linalg.norm(old[block]) * np.linalg.norm(new[block])
-        for block in layout.blocks
-    )
+def _on_time(signal: Signal, burst: Burst, numerology: Numerology) -> bool:
+    """Say whether the guard intervals lie where the pilots put them. Pilots alone fit several timings equally well."""
+    correlation = np.abs(guard_correlation(signal, numerology, burst.sync.start_s, len(burst.cells))[0])
+    near = round(numerology.guard_s * signal.rate_hz / 4)
+    return bool(np.roll(correlation, near)[: 2 * near + 1].max() > _LEAST_GUARD_SHARE * correlation.max())
+
+
+def _same_channel(before: Burst | None, burst: Burst, expected: Sync, layout: Layout) -> bool:
+    """Say whether a burst agrees with the one before. Samples lost between the two turn the response."""
+    if before is None:
+        return True
+    delay_s = burst.sync.start_s - expected.start_s
+    new = burst.response * phasor(-layout.carriers * layout.numerology.spacing_hz * delay_s)
+    products = new.astype(np.complex128) * before.response.conj() * burst.pilots.any(axis=0)
+    return all(abs(products[block].sum()) > _LEAST_LIKENESS * np.abs(products[block]).sum() for block in layout.blocks)
 
 
 def _noise(cells: Samples, pilots: Samples, measured: Samples) -> float:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from band2.coding.pattern import PatternCounter
+from band2.coding.pattern import ErrorCount, PatternCounter
 from band2.dsp.ofdm_quality import QualityMeter
 from band2.dsp.ofdm_symbols import Numerology
 from band2.dsp.ofdm_tracking import Burst, Layout, acquire, follow
@@ -57,7 +57,7 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
                 counters[number].add(bits)
     if not meter.symbols:
         return None
-    streams_counted = {f"stream_{number}": counter.count for number, counter in counters.items()}
+    counts = {f"stream_{number}": counter.count for number, counter in counters.items()}
     return Reception(
         identity,
         meter.measured_s,
@@ -65,9 +65,9 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
         label=next((label for label in demultiplexer.sdc.labels if label is not None), None),
         signalling=_signalling(demultiplexer),
         blocks=meter.blocks(),
-        streams=streams_counted,
+        streams=counts,
         checks={"fac": demultiplexer.fac_checks, "sdc": demultiplexer.sdc_checks},
-        notes=tuple(_notes(demultiplexer, identified_qam, decoded=bool(counters))),
+        notes=tuple(_notes(demultiplexer, identified_qam, list(counts.values()))),
     )
 
 
@@ -112,7 +112,7 @@ def _signalling(demultiplexer: Demultiplexer) -> dict[str, str | int | bool | No
     }
 
 
-def _notes(demultiplexer: Demultiplexer, identified_qam: int, *, decoded: bool) -> Iterator[str]:
+def _notes(demultiplexer: Demultiplexer, identified_qam: int, counts: Sequence[ErrorCount | None]) -> Iterator[str]:
     if demultiplexer.fac is None:
         yield "No FAC block was decoded, so the constellation was judged from the cells; record longer or stronger."
         return
@@ -122,8 +122,10 @@ def _notes(demultiplexer: Demultiplexer, identified_qam: int, *, decoded: bool) 
         yield "No SDC block described the multiplex, so the MSC was not decoded; one comes every 400 ms."
     elif not demultiplexer.sdc.equal_protection:
         yield "The MSC uses unequal error protection, which this receiver does not decode."
-    elif not decoded:
+    elif not counts:
         yield "The MSC is interleaved over 600 ms, and no frame of it is whole; record 1 s or more without a break."
+    elif not any(counts):
+        yield "The test pattern was not found in the MSC, so no errors were counted."
 
 
-RECEIVER = Receiver(identify, measure)
+RECEIVER = Receiver(identify, measure, excerpt_s=0.22)

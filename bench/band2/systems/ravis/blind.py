@@ -100,14 +100,31 @@ def _look(signal: Signal, width: Width, start_s: float, symbols: int) -> Look | 
     if lower is None or upper is None or lower != -upper:
         return None
 
-    top = np.maximum(around[: 2 * guard + 1] - around[guard] / 2, 0)
-    centre = peak + float(top @ np.arange(-guard, guard + 1) / top.sum())
+    late_s, fraction_hz = _sharpened(signal, shape, sync, symbols)
     return Look(
-        replace(sync, offset_hz=sync.offset_hz + lower * shape.spacing_hz),
+        replace(sync, offset_hz=sync.offset_hz + fraction_hz + lower * shape.spacing_hz),
         symbols,
-        start_s + centre / signal.rate_hz + symbols // 2 * shape.symbol_s,
+        sync.start_s + late_s + symbols // 2 * shape.symbol_s,
         power[reach + lower : len(power) - reach + lower],
     )
+
+
+def _sharpened(signal: Signal, shape: Numerology, sync: Sync, symbols: int) -> tuple[float, float]:
+    """Return what to add to the time and to the frequency.
+
+    A guard less its original leaves only noise, whatever the data, so that valley has cleaner sides than the peak of
+    their correlation.
+    """
+    guard, lag = round(shape.guard_s * signal.rate_hz), round(shape.useful_s * signal.rate_hz)
+    first = round(sync.start_s * signal.rate_hz) - guard
+    run = signal.read(first, (symbols + 1) * (guard + lag) + lag).astype(np.complex128)
+    early, late = (run[skip:][: symbols * (guard + lag)].reshape(symbols, -1)[:, : 3 * guard] for skip in (0, lag))
+    late = late * np.exp(-2j * np.pi * sync.offset_hz * shape.useful_s)
+    difference = (np.abs(late - early) ** 2).sum(axis=0) / (np.abs(late) ** 2 + np.abs(early) ** 2).sum(axis=0)
+    depth = np.maximum((1 + difference.min()) / 2 - difference, 1e-9)
+    start = first + np.average(np.arange(3 * guard), weights=depth) - (guard - 1) / 2
+    turns = np.angle((late * early.conj()).sum(axis=0) @ depth**2) / (2 * np.pi)
+    return float(start / signal.rate_hz - sync.start_s), float(turns * shape.spacing_hz)
 
 
 def _edge(power: Floats) -> int | None:

@@ -22,15 +22,17 @@ from band2.systems.reception import MAX_OFFSET_HZ, Identity, Receiver, Reception
 
 def identify(tuning: Tuning) -> Identity | None:
     """Know band2's signal by its pilots, and another's by its symbol period and its number of carriers."""
-    for system, width in WIDTHS.items():
-        if _fits(tuning, width):
-            signal = tuning.ofdm_baseband(width.ofdm)
-            if burst := next(_bursts(signal, width), None):
-                description = f"band2's RAVIS-shaped test signal, {width.khz} kHz wide"
-                return Identity(system, description, mirrored=burst.sync.mirrored)
-            if any(blind.looks(signal, width)):
-                return Identity(system, f"OFDM with the symbol period and the carriers of {width.khz} kHz RAVIS")
-    return None
+    widths = {system: width for system, width in WIDTHS.items() if _fits(tuning, width)}
+    channels = {system: tuning.ofdm_baseband(width.ofdm) for system, width in widths.items()}
+    seen = next((system for system, width in widths.items() if any(blind.looks(channels[system], width))), None)
+    # Pilots can be found in a signal too weak or too short to show its edges.
+    for system in [seen] if seen else widths:
+        if burst := next(_bursts(channels[system], widths[system]), None):
+            description = f"band2's RAVIS-shaped test signal, {widths[system].khz} kHz wide"
+            return Identity(system, description, mirrored=burst.sync.mirrored)
+    if seen is None:
+        return None
+    return Identity(seen, f"OFDM with the symbol period and the carriers of {widths[seen].khz} kHz RAVIS")
 
 
 def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
@@ -57,12 +59,16 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
         signalling={"constellation": profile.constellation, "code_rate": profile.code_rate},
         blocks=meter.blocks(),
         streams={"msc": counter.count} if frames else {},
-        notes=(
-            "Bit errors are counted before error correction, because the inner code is a stand-in."
-            if frames
-            else "No frame is whole, so no bits were counted; record 250 ms or more without a break.",
-        ),
+        notes=(_note_on_errors(frames, counter),),
     )
+
+
+def _note_on_errors(frames: int, counter: PatternCounter) -> str:
+    if not frames:
+        return "No frame is whole, so no errors were counted; record 250 ms or more without a break."
+    if counter.count is None:
+        return "The test pattern was not found in the payload, so no errors were counted."
+    return "Bit errors are counted before error correction, because the inner code is a stand-in."
 
 
 def _fits(tuning: Tuning, width: Width) -> bool:
@@ -97,11 +103,14 @@ _signalling_cells = cache(signalling_cells)
 def _payload(cells: Samples, profile: Profile) -> Bits:
     """Return one frame's payload. Both codes are systematic, so it stands at the head of each codeword."""
     constellation = points(profile.bits_per_cell)
-    words = np.abs(cells[:, None] - constellation).argmin(axis=1).astype(np.uint8)
+    # The nearest point is the one with the greatest projection less half its power.
+    axes = np.ascontiguousarray(cells, np.complex64).view(np.float32).reshape(-1, 2)
+    nearness = axes @ np.stack([constellation.real, constellation.imag]) - np.abs(constellation) ** 2 / 2
+    words = nearness.argmax(axis=1).astype(np.uint8)
     sent = np.unpackbits(words[:, None], axis=1)[:, -profile.bits_per_cell :].ravel()
     codewords = np.empty_like(sent)
     codewords[scattered_order(len(sent))] = sent
     return disperse(codewords.reshape(profile.bits_per_cell, -1)[:, : profile.message_bits]).ravel()
 
 
-RECEIVER = Receiver(identify, measure)
+RECEIVER = Receiver(identify, measure, excerpt_s=0.22)

@@ -1,0 +1,132 @@
+"""`band2 analyze`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from band2.cli import options
+from band2.cli.output import Status, answer, check_outputs, finish, progress, tell
+from band2.errors import InputError
+from band2.files import write_file
+from band2.verdict import Verdict, overall
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from band2.analysis.result import Analysis
+
+MOST_PLOTS = 24
+
+_System = Annotated[
+    str | None, typer.Option("--system", metavar="SYSTEM", help="Lock only to this system; by default, to any.")
+]
+_Least = Annotated[
+    list[str] | None,
+    typer.Option("--min", metavar="FIGURE=VALUE", help="Fail if a figure is lower, such as mer_db=30."),
+]
+_Most = Annotated[
+    list[str] | None,
+    typer.Option("--max", metavar="FIGURE=VALUE", help="Fail if a figure is higher, such as peak_deviation_hz=75k."),
+]
+
+
+def command(
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings or folders.")],
+    system: _System = None,
+    frequency_hz: options.SignalFrequency = None,
+    least: _Least = None,
+    most: _Most = None,
+    json_path: options.Json = None,
+    html: options.Html = None,
+    plot: options.Plot = None,
+    rate_hz: options.FileRate = None,
+    datatype: options.FileDatatype = None,
+    center_hz: options.FileCenter = None,
+) -> None:
+    """Identify, decode and measure the signal in each recording.
+
+    A figure's name is its key in the JSON. The status is 3 if nothing locks, or if a limit cannot be judged.
+    """
+    from band2.analysis.analyze import analyze
+    from band2.analysis.limits import parse_limits
+    from band2.recordings.reading import find_inputs, input_files, open_recording
+    from band2.systems.catalogue import find_system
+
+    # What would be wrong for every file is told once, before any is read.
+    limits = parse_limits(_bounds(least, "--min"), _bounds(most, "--max"))
+    if system is not None:
+        find_system(system)
+    inputs = find_inputs(paths)
+    check_outputs(json_path, html, plot, inputs=[file for path in inputs for file in input_files(path)])
+    if plot and len(inputs) > MOST_PLOTS:
+        raise InputError(f"one PNG holds at most {MOST_PLOTS} plots, and there are {len(inputs)} files; use --html")
+
+    outcomes: list[Analysis | InputError] = []
+    for path in inputs:
+        try:
+            recording = open_recording(path, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz)
+            with progress(f"Receiving {path}") as advance:
+                outcomes.append(
+                    analyze(recording, system=system, frequency_hz=frequency_hz, limits=limits, progress=advance)
+                )
+            for warning in recording.warnings:
+                tell("warning", f"{path}: {warning}")
+        except InputError as error:
+            if len(inputs) == 1:
+                raise
+            tell("error", str(error))
+            outcomes.append(error)
+    _report(inputs, outcomes, json_path, html, plot)
+
+
+def _bounds(pairs: list[str] | None, flag: str) -> dict[str, str]:
+    bounds: dict[str, str] = {}
+    for pair in pairs or ():
+        if "=" not in pair.strip("="):
+            raise InputError(f"{flag} {pair!r} is not of the form FIGURE=VALUE; write it like --min mer_db=30")
+        [(figure, bound)] = options.parse_settings([pair], flag).items()
+        if figure in bounds:
+            raise InputError(f"{flag} names {figure} twice; keep one")
+        bounds[figure] = bound
+    return bounds
+
+
+def _report(
+    inputs: Sequence[Path],
+    outcomes: "Sequence[Analysis | InputError]",
+    json_path: Path | None,
+    html: Path | None,
+    plot: Path | None,
+) -> None:
+    analyses = [each for each in outcomes if not isinstance(each, InputError)]
+    errors = [str(each) for each in outcomes if isinstance(each, InputError)]
+    verdicts = [each.verdict for each in analyses if each.verdict] + [Verdict.INCONCLUSIVE] * len(errors)
+    verdict = overall(verdicts) if verdicts else None
+    if plot and analyses:
+        from band2.reports.analysis_plot import quality_figure
+        from band2.reports.plotting import png
+
+        write_file(plot, png(quality_figure(analyses)))
+    if html:
+        from band2.reports.analysis_html import html_report
+
+        write_file(html, html_report(analyses, verdict, errors))
+
+    def render() -> "RenderableType":
+        from band2.reports.analysis_text import analyses_text
+
+        return analyses_text(analyses)
+
+    unread = dict.fromkeys(("system", "verdict", "frequency_error_hz", "mer_db", "label", "ber"))
+    results = [
+        {"source": str(path), "locked": False, **unread, "error": str(each)}
+        if isinstance(each, InputError)
+        else each.as_dict()
+        for path, each in zip(inputs, outcomes, strict=True)
+    ]
+    answer(results, json_path, render, verdict)
+    if errors:
+        raise typer.Exit(Status.BAD_INPUT)
+    finish(verdict or Verdict.PASS)

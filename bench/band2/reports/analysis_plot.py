@@ -1,0 +1,67 @@
+"""Plots of an OFDM signal's quality: its constellation, and its MER, amplitude and group delay by carrier."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from band2.analysis.result import Analysis
+from band2.dsp.ofdm_quality import BlockQuality
+from band2.dsp.signal import Floats
+from band2.reports.analysis_wording import subject
+from band2.reports.plotting import SIGNAL, WIDTH_INCHES, new_figure, style_axes
+
+_ROW_INCHES = 4.0
+_BLOCK_COLOURS = (SIGNAL, "#7b4fa3")
+_LONGEST_NAME = 48
+
+
+def quality_figure(analyses: Sequence[Analysis], *, titled: bool = True) -> Figure:
+    """Return the four plots of each analysis, one set above the other. One without OFDM blocks gets a line of text."""
+    figure = new_figure(_ROW_INCHES * len(analyses), automatic_layout=False)
+    for row, analysis in enumerate(reversed(analyses)):
+
+        def place(left: float, bottom: float, width: float, height: float, row: int = row) -> Axes:
+            return figure.add_axes((left, (row + bottom) / len(analyses), width, height / len(analyses)))
+
+        name = analysis.source if len(analysis.source) <= _LONGEST_NAME else f"…{analysis.source[1 - _LONGEST_NAME :]}"
+        constellation = place(0.07, 0.115, 0.8 * _ROW_INCHES / WIDTH_INCHES, 0.8)
+        style_axes(constellation, "I", "Q", f"{name}: {subject(analysis)}" if titled else "")
+        if not (blocks := analysis.reception.blocks if analysis.reception else ()):
+            constellation.text(0, 0.9, "There are no OFDM cells to plot.", fontsize=9)
+            constellation.set_axis_off()
+            continue
+        _draw_constellation(constellation, blocks)
+        # Each axis has a least span, so that a flat response looks flat.
+        curves = (
+            ("Group delay, µs", [block.delay_us for block in blocks], 2.0),
+            ("Amplitude, dB", [block.amplitude_db for block in blocks], 1.0),
+            ("MER, dB", [block.carrier_mer_db for block in blocks], 10.0),
+        )
+        for level, (label, values, least_span) in enumerate(curves):
+            axes = place(0.515, 0.115 + 0.28 * level, 0.47, 0.24)
+            style_axes(axes, "" if level else "Offset, kHz", label)
+            axes.tick_params(labelbottom=not level)
+            axes.yaxis.set_label_coords(-0.1, 0.5)
+            _draw_curves(axes, blocks, values, least_span)
+    return figure
+
+
+def _draw_constellation(axes: Axes, blocks: Sequence[BlockQuality]) -> None:
+    for block, colour in zip(blocks, _BLOCK_COLOURS, strict=False):
+        cells = block.constellation
+        axes.plot(cells.real, cells.imag, ".", color=colour, markersize=2, alpha=0.6, label=block.name)
+    axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
+    if len(blocks) > 1:
+        axes.legend(loc="upper center", ncols=2, fontsize=8, markerscale=4, edgecolor="#e3e5e8")
+
+
+def _draw_curves(axes: Axes, blocks: Sequence[BlockQuality], curves: Sequence[Floats], least_span: float) -> None:
+    for block, values, colour in zip(blocks, curves, _BLOCK_COLOURS, strict=False):
+        known = np.isfinite(values)
+        axes.plot(block.offset_hz[known] / 1e3, values[known], color=colour, linewidth=0.9)
+    low, high = np.nanmin(np.concatenate(curves)), np.nanmax(np.concatenate(curves))
+    reach = max(least_span, 1.15 * (high - low)) / 2
+    axes.set_ylim((low + high) / 2 - reach, (low + high) / 2 + reach)
+    axes.set_xlim(blocks[0].offset_hz[0] / 1e3, blocks[-1].offset_hz[-1] / 1e3)
