@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from band2.errors import InputError
 from band2.recordings.header import damaged
@@ -53,7 +53,7 @@ def read_members(file: Region) -> list[Member]:
     """List the regular files of a zip or tar archive, which may be compressed with gzip or xz."""
     head = file.read(0, len(_XZ_MAGIC))
     if head.startswith((_GZIP_MAGIC, _XZ_MAGIC)):
-        source = _Stream(file)
+        source = cast(BinaryIO, _Stream(file))
         with _decompressing(file.name), lzma.open(source) if head == _XZ_MAGIC else gzip.open(source) as stream:
             file = expanded(file.name, iter(partial(stream.read, CHUNK_BYTES), b""), _UNPACK)
     members = _zip_members(file) if head.startswith(_ZIP_MAGIC) else _tar_members(file)

@@ -64,27 +64,33 @@ class Datatype:
         lowest = -self.zero * self.step if self.kind == "u" else -1.0
         return lowest, lowest + 2 - self.step
 
+    def holds(self, lowest: float, highest: float) -> bool:
+        """Say whether all of a range of values can be stored, once rounded."""
+        slack = self.step / 2 if self.is_integer else 0
+        return self.extremes[0] - slack <= lowest and highest < self.extremes[1] + slack
+
     def values(self, stored: Octets) -> NDArray[Any]:
         """Return stored bytes as the numbers they spell, unscaled."""
         if self.bits != 24:
             return stored.view(self.component)
         words = np.zeros((len(stored) // 3, 4), np.uint8)
         words[:, slice(0, 3) if self.big_endian else slice(1, 4)] = stored.reshape(-1, 3)
-        return words.reshape(-1).view(self.component) >> 8
+        widened: NDArray[np.int32] = words.reshape(-1).view(self.component) >> 8
+        return widened
 
     def decode(self, values: NDArray[Any]) -> Samples:
-        """Scale stored numbers, I and Q in turn, to samples."""
+        """Scale stored numbers, I and Q in turn, to samples, in place where their type allows."""
         if self.zero and self.bits > 24:
             # Single precision would round a small signal away before its offset is taken off.
-            return ((values - self.zero) * self.step).astype(np.float32).reshape(-1).view(np.complex64)
-        floats = np.require(values, np.float32, "CA")
-        if self.is_integer:
+            floats = (values - self.zero).astype(np.float32)
+        else:
+            floats = values.astype(np.float32, copy=False)
             if self.zero:
                 floats -= self.zero
+        if self.step != 1:
             floats *= self.step
-        elif self.step != 1:
-            floats = floats * np.float32(self.step)
-        return floats.reshape(-1).view(np.complex64)
+        samples: Samples = floats.view(np.complex64)
+        return samples
 
     def encode(self, samples: NDArray[Any]) -> Octets:
         """Return samples as stored, rounded to the nearest step. Raise OverflowError rather than wrap or clip.
@@ -93,10 +99,10 @@ class Datatype:
         [64, -2]
         """
         values = np.ascontiguousarray(samples, np.complex64).reshape(-1).view(np.float32)
-        lowest, highest = self.extremes
-        slack = self.step / 2 if self.is_integer else 0
-        if len(values) and not (lowest - slack <= float(values.min()) and float(values.max()) < highest + slack):
-            raise OverflowError(f"I or Q reaches {np.abs(values).max():.6g}, and {self.name} ends at {highest:.6g}")
+        if len(values) and not self.holds(float(values.min()), float(values.max())):
+            raise OverflowError(
+                f"I or Q reaches {np.abs(values).max():.6g}; {self.name} ends at {self.extremes[1]:.6g}"
+            )
         if self.is_integer:
             scaled = np.multiply(values, 1 / self.step, dtype=np.float64 if self.zero else np.float32)
             values = np.rint(scaled + self.zero if self.zero else scaled)

@@ -5,10 +5,8 @@ from pathlib import Path
 
 from band2.errors import InputError
 from band2.recordings import archives, blue, matlab, npy, sigmf, signal_hound, wav, wv
-from band2.recordings.datatypes import Datatype
 from band2.recordings.header import Header
 from band2.recordings.iq_tar import read_iq_tar
-from band2.recordings.iqw import read_iqw
 from band2.recordings.names import RAW_TYPES
 from band2.recordings.region import Region
 from band2.recordings.sdriq import read_sdriq
@@ -41,7 +39,7 @@ _FORMATS: tuple[tuple[Reader, tuple[bytes, ...], tuple[str, ...]], ...] = (
 """Each reader, with the first bytes and the endings of its files."""
 
 
-def read_header(path: Path, datatype: Datatype | None = None) -> Header:
+def read_header(path: Path) -> Header:
     """Return what a file states. One that is in no known format is raw samples."""
     if is_pair(path):
         return sigmf.read_pair(path)
@@ -50,7 +48,7 @@ def read_header(path: Path, datatype: Datatype | None = None) -> Header:
     file = Region.from_file(path)
     if file.size and (reader := _reader(path, file)):
         return reader(file)
-    return read_iqw(file, datatype) if path.suffix.lower() == ".iqw" else Header("raw", file)
+    return Header("iqw" if path.suffix.lower() == ".iqw" else "raw", file)
 
 
 def holds_samples(path: Path) -> bool:

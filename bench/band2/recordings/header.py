@@ -27,6 +27,8 @@ class Header:
     """The voltage of a sample of magnitude 1."""
     provenance: Provenance = field(default_factory=Provenance)
     warnings: tuple[str, ...] = ()
+    sha512: tuple[str, Region] | None = None
+    """A stated digest, and the bytes that it is of."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,8 @@
 """Rohde & Schwarz .iqw: bare float32, either interleaved or all I then all Q, and the file does not say which."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from band2.dsp.signal import Floats
@@ -13,33 +16,40 @@ _MAX_SEGMENTS = 256
 _SURE_SIGMAS = 5
 
 
-def read_iqw(file: Region, given: Datatype | None) -> Header:
+def with_order(header: Header, given: Datatype | None) -> Header:
     """Take the order from the user, or else from the samples if they leave no doubt."""
-    if given and (given.order or given.name != _INTERLEAVED.name):
-        return Header("iqw", file)
-    length = file.size // _INTERLEAVED.sample_bytes
-    whole = file.part(0, length * _INTERLEAVED.sample_bytes)
-    size = 1024 if length >= 16384 else 64
-    starts = np.linspace(0, length - size, min(_MAX_SEGMENTS, 2 * length // size)).astype(int) if length >= size else []
-    if len(starts):
-        gain_db = _spectrum_db(whole, list(starts), size) - _spectrum_db(from_planes(whole, 2, 4), list(starts), size)
-        # The wrong order widens a signal, or copies it to the edges of the band, which a receiver leaves empty.
-        edges = gain_db[size // 2 - size // 16 : size // 2 + size // 16]
-        evidence_db = gain_db.mean() + edges.mean()
-        scatter_db = 4.34 * np.sqrt(4 / (len(starts) * len(edges)))
-        if abs(evidence_db) > _SURE_SIGMAS * scatter_db:
-            chosen, other = (_PLANAR, _INTERLEAVED) if evidence_db > 0 else (_INTERLEAVED, _PLANAR)
-            warning = (
-                f"the file does not state the order of I and Q, and its spectrum shows it to be {chosen.order}; "
-                f"if it is not, pass --datatype cf32_le:{other.order}"
-            )
-            return Header("iqw", file, chosen, warnings=(warning,))
-    if not length:
-        return Header("iqw", file, _INTERLEAVED)
-    raise InputError(
-        f"{file.name} does not state the order of I and Q, and its samples do not show it; "
-        "pass --datatype cf32_le:planar for all I then all Q, or --datatype cf32_le:interleaved"
+    file = header.data
+    if not file.size or (given and (given.order or given.name != _INTERLEAVED.name)):
+        return header
+    sigmas = _evidence_for_planar(file)
+    if abs(sigmas) < _SURE_SIGMAS:
+        raise InputError(
+            f"{file.name} does not state the order of I and Q, and its samples do not show it; "
+            "pass --datatype cf32_le:planar for all I then all Q, or --datatype cf32_le:interleaved"
+        )
+    chosen, other = (_PLANAR, _INTERLEAVED) if sigmas > 0 else (_INTERLEAVED, _PLANAR)
+    warning = (
+        f"the file does not state the order of I and Q, and its spectrum shows it to be {chosen.order}; "
+        f"if it is not, pass --datatype cf32_le:{other.order}"
     )
+    return replace(header, datatype=chosen, warnings=(warning,))
+
+
+def _evidence_for_planar(file: Region) -> float:
+    """Compare the spectra of the two orders, in standard deviations of what white noise would give.
+
+    The wrong order widens a signal, or copies it to the edges of the band, which a receiver leaves empty.
+    """
+    length = file.size // _INTERLEAVED.sample_bytes
+    size = 1024 if length >= 16384 else 64
+    if length < size:
+        return 0.0
+    whole = file.part(0, length * _INTERLEAVED.sample_bytes)
+    starts = np.linspace(0, length - size, min(_MAX_SEGMENTS, 2 * length // size)).astype(int).tolist()
+    excess_db = _spectrum_db(whole, starts, size) - _spectrum_db(from_planes(whole, 2, 4), starts, size)
+    edges_db = excess_db[size // 2 - size // 16 : size // 2 + size // 16]
+    scatter_db = 2 * 10 / math.log(10) / math.sqrt(len(starts) * len(edges_db))
+    return float(excess_db.mean() + edges_db.mean()) / scatter_db
 
 
 def _spectrum_db(data: Region, starts: list[int], size: int) -> Floats:

@@ -1,5 +1,6 @@
 """Opening what users name: a recording, an analyser trace, or a folder of them."""
 
+import hashlib
 import os
 import re
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ from band2.errors import InputError
 from band2.recordings import sigmf, signal_hound
 from band2.recordings.datatypes import parse_datatype
 from band2.recordings.formats import holds_samples, is_pair, read_header
+from band2.recordings.iqw import with_order
 from band2.recordings.names import UNTYPED_RAW, read_name
 from band2.recordings.opening import assemble
 from band2.recordings.recording import Recording
@@ -28,7 +30,9 @@ def open_recording(
     given = None if datatype is None else parse_datatype(datatype)
     if _is_trace(path):
         raise InputError(f"{path} is an analyser trace, and samples are needed here; name an I/Q recording")
-    header = read_header(path, given)
+    header = read_header(path)
+    if header.format == "iqw":
+        header = with_order(header, given)
     named = read_name(path, header.format)
     return assemble(str(path), header, named, rate_hz=rate_hz, datatype=given, center_hz=center_hz)
 
@@ -48,6 +52,25 @@ def open_input(
 
     settings = trace_settings or TraceSettings()
     return read_trace(Path(path), settings if center_hz is None else replace(settings, center_hz=center_hz))
+
+
+def stated_datatype(path: Path) -> str | None:
+    """Return the sample type that a file's header gives, if it has one."""
+    header = read_header(path)
+    return header.datatype.name if header.datatype else None
+
+
+def verify_checksum(path: Path) -> bool:
+    """Refuse samples that do not match the SHA-512 in their metadata. Return False if there is none to match."""
+    stated = None if _is_trace(path) else read_header(path).sha512
+    if stated is None:
+        return False
+    digest = hashlib.sha512()
+    for chunk in stated[1].chunks():
+        digest.update(chunk)
+    if digest.hexdigest() != stated[0].lower():
+        raise InputError(f"{path}: the samples do not match core:sha512, so they were altered; copy the file again")
+    return True
 
 
 def input_files(path: str | Path) -> tuple[Path, ...]:

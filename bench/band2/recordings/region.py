@@ -25,7 +25,7 @@ class Region:
     name: str
     size: int
     fetch: Callable[[int, int], Octets]
-    """Return `count` bytes from `offset`, all within the region."""
+    """Return `count` bytes from `offset`, all within the region, in an array that the caller may change."""
 
     @classmethod
     def from_file(cls, path: Path) -> "Region":

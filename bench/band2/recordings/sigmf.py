@@ -141,6 +141,7 @@ def read_dataset(metadata: Metadata, file: Region) -> Header:
         usable_span_hz,
         provenance=provenance,
         warnings=tuple(warnings),
+        sha512=(str(fields["core:sha512"]), file) if fields.get("core:sha512") else None,
     )
 
 

@@ -66,7 +66,8 @@ def write_wv(stream: BinaryIO, data: Iterable[Octets], describe: Callable[[], De
 
 
 def _tags(file: Region) -> tuple[dict[str, str], dict[str, Region]]:
-    texts, blocks = {}, {}
+    texts: dict[str, str] = {}
+    blocks: dict[str, Region] = {}
     offset = text_bytes = 0
     for _ in range(MAX_PARTS):
         head = file.read(offset, _PEEK_BYTES)
