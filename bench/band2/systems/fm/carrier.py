@@ -10,7 +10,7 @@ from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Samples, Signal
 from band2.errors import InputError
 from band2.systems.fm.options import FmOptions
-from band2.systems.fm.parameters import MAX_DEVIATION_HZ, MULTIPLEX_TOP_HZ, REFERENCE_POWER_HZ2, STEREO_TOP_HZ
+from band2.systems.fm.parameters import MULTIPLEX_TOP_HZ, REFERENCE_POWER_HZ2, STEREO_TOP_HZ
 from band2.systems.fm.peaks import peak_between_samples
 
 HEADROOM = 0.9995
@@ -35,7 +35,7 @@ class _Survey:
 def modulate_carrier(parts: Signal, options: FmOptions, rate_hz: float, length: int) -> Signal:
     """Return `length` samples of a carrier that one period of a multiplex modulates."""
     # At this rate the carrier has no sideband to alias; any higher rate is reached more cheaply by resampling.
-    ample_hz = 6 * (max(options.deviation, MAX_DEVIATION_HZ) + STEREO_TOP_HZ)
+    ample_hz = parts.rate_hz * max(5, math.ceil(5.5 * (options.deviation + STEREO_TOP_HZ) / parts.rate_hz))
     fine = resample(parts, ample_hz, pass_hz=MULTIPLEX_TOP_HZ)
     survey = _survey(fine)
     gain, sums = _audio_gain(survey, options), survey.frame_sums

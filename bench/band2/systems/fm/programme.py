@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from band2.dsp.fading import faded
 from band2.dsp.filters import filtered
 from band2.dsp.mixing import tone
 from band2.dsp.resample import resample
@@ -86,8 +87,8 @@ def _tone(frequency_hz: float, length: int) -> Signal:
 
 def _file(path: Path, length: int) -> Signal:
     """Return the start of a file, or the file over and over if it is too short."""
-    whole = _faded(_open(path))
-    period = _faded(whole.cut(0, max(1, round(length / AUDIO_RATE_HZ * whole.rate_hz))))
+    whole = faded(_open(path), FADE_S)
+    period = faded(whole.cut(0, max(1, round(length / AUDIO_RATE_HZ * whole.rate_hz))), FADE_S)
     return replace(resample(period, length / period.duration_s), rate_hz=AUDIO_RATE_HZ)
 
 
@@ -112,14 +113,3 @@ def _open(path: Path) -> Signal:
     return Signal.from_frames(
         lambda index: fetch(index * size, size), size, header.frames, header.samplerate, periodic=False
     )
-
-
-def _faded(audio: Signal) -> Signal:
-    """Return the audio as a loop that starts and ends in silence."""
-
-    def fetch(start: int, count: int) -> Samples:
-        places = np.arange(start, start + count) + 0.5
-        rise = np.minimum(np.minimum(places, audio.length - places) / (FADE_S * audio.rate_hz), 1).astype(np.float32)
-        return np.asarray(audio.fetch(start, count) * np.sin(np.pi / 2 * rise) ** 2, np.complex64)
-
-    return replace(audio, fetch=fetch, periodic=True)
