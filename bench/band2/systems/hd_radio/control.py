@@ -48,7 +48,7 @@ class Control:
     def signs(self, references: Indices) -> NDArray[np.int8]:
         """Return ±1 for one frame, indexed [symbol, reference subcarrier]. The cell is that times 1 + j."""
         identifiers = (2 - (OUTERMOST - np.abs(references)) // PARTITION) % 4
-        return _signs_by_identifier(self).take(identifiers, axis=1)
+        return np.asarray(_signs_by_identifier(self)[:, identifiers], np.int8)
 
 
 @lru_cache(maxsize=8)

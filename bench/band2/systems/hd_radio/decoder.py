@@ -9,6 +9,7 @@ import numpy as np
 from band2.coding.bits import Bits
 from band2.coding.viterbi import Soft
 from band2.dsp.ofdm_tracking import Burst
+from band2.dsp.signal import Samples
 from band2.systems.hd_radio.channel_coding import decode
 from band2.systems.hd_radio.interleaving import EXTENDED_DEPTH, MAIN_BITS, extended_places, main_places
 from band2.systems.hd_radio.parameters import (
@@ -64,7 +65,7 @@ class Decoder:
                 yield from _decoded(channel, np.concatenate(pairs).take(extended_places(channel)[None]))
 
 
-def _soft_bits(evidence: np.typing.NDArray[np.complex64], channel: Channel) -> Soft:
+def _soft_bits(evidence: Samples, channel: Channel) -> Soft:
     return evidence.take(data_columns(channel), axis=1).view(np.float32)
 
 

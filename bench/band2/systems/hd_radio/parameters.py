@@ -23,6 +23,8 @@ BLOCKS_PER_FRAME = 16
 SYMBOLS_PER_FRAME = SYMBOLS_PER_BLOCK * BLOCKS_PER_FRAME
 FRAME_S = SYMBOLS_PER_FRAME * SYMBOL / RATE_HZ
 
+QPSK = 4
+"""The order of every cell's constellation."""
 OUTERMOST = 546
 """Arrays of cells hold subcarrier k in column k + OUTERMOST."""
 PARTITION = 19

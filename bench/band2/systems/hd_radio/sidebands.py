@@ -12,6 +12,7 @@ from band2.dsp.ofdm_symbols import Numerology, Sync
 from band2.dsp.ofdm_tracking import Burst, Layout, acquire, follow
 from band2.dsp.signal import Floats, Signal
 from band2.systems.hd_radio.control import Control
+from band2.systems.hd_radio.long_echoes import equalise_by_data
 from band2.systems.hd_radio.parameters import (
     OUTERMOST,
     PARTITION,
@@ -72,7 +73,7 @@ class Sidebands:
             sync = acquire(signal, self.layout, start_s, MAX_OFFSET_HZ)
             return sync and replace(sync, mirrored=self.mirrored)
 
-        return follow(signal, self.layout, find)
+        return (equalise_by_data(burst, self.layout) for burst in follow(signal, self.layout, find))
 
 
 def baseband(tuning: Tuning) -> Signal:

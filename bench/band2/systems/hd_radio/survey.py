@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from band2.dsp.ofdm_symbols import Sync, demodulate
+from band2.dsp.ofdm_symbols import demodulate
 from band2.dsp.ofdm_tracking import acquire
 from band2.dsp.signal import Samples, Signal
 from band2.systems.hd_radio.control import Control
@@ -32,7 +32,8 @@ _LEAST_MATCH = 0.3
 """Of the steps on reference subcarriers with the control word. Noise gives 0 and a clean signal 1."""
 _IMAGE_LIKENESS = 0.25
 """Unrelated blocks are 0.07 alike, and an IQ image that is clear enough to pass for a block is over 0.5."""
-_SENSE_BURSTS = 4
+_PROOF_PDUS = 2
+"""So many good PIDS check words, of 12 bits each, settle the sense without a look at the other."""
 _LEAST_HOST_SHARE = 0.3
 """Against the blocks' power. Anything weaker is taken for the leakage of an oscillator."""
 
@@ -48,15 +49,7 @@ def find_sidebands(channel: Signal, start_s: float = 0.0) -> Sidebands | None:
         return None
     carriers = np.arange(-OUTERMOST, OUTERMOST + 1)
     cells = demodulate(channel, NUMEROLOGY, replace(sync, mirrored=False), carriers, symbols)[:, ::-1]
-    steps = _Steps(cells, sync)
-
-    control = steps.control("lower" if sync.mirrored else "upper")
-    sides = tuple(side for side in SIDES if steps.match(control, MP1, side).mean() > _LEAST_MATCH)
-    if len(sides) == 2 and _mirror_likeness(cells) > _IMAGE_LIKENESS:
-        sides = (max(sides, key=lambda side: np.abs(cells[:, OUTERMOST + MP1.subcarriers(side)]).sum()),)
-    fitting = [mode for mode in MODES.values() if sides and steps.match(control, mode, sides[0]).min() > _LEAST_MATCH]
-    mode = MODES.get(control.psmi, fitting[-1] if fitting else None)
-    return Sidebands(mode, control, sides) if mode and sides else None
+    return _read_references(cells, sync.symbol, "lower" if sync.mirrored else "upper")
 
 
 def find_sense(channel: Signal, sidebands: Sidebands) -> bool | None:
@@ -65,10 +58,10 @@ def find_sense(channel: Signal, sidebands: Sidebands) -> bool | None:
     for mirrored in (False, True):
         trial = replace(sidebands, mirrored=mirrored)
         decoder = Decoder(trial)
-        bursts = islice(trial.bursts(channel), _SENSE_BURSTS)
-        intact.append(sum(is_intact(pdu.bits) for burst in bursts for pdu in decoder.add(burst) if pdu.channel == PIDS))
-        if intact[0] > 1:
-            return False
+        pdus = (pdu for burst in trial.bursts(channel) for pdu in decoder.add(burst) if pdu.channel == PIDS)
+        intact.append(len(list(islice((pdu for pdu in pdus if is_intact(pdu.bits)), _PROOF_PDUS))))
+        if intact[-1] == _PROOF_PDUS:
+            return mirrored
     return None if intact[0] == intact[1] else intact[1] > intact[0]
 
 
@@ -81,12 +74,24 @@ def has_host(channel: Signal, mode: Mode) -> bool:
     return bool(steady > max(power.mean() / 2, _LEAST_HOST_SHARE * blocks_power))
 
 
+def _read_references(cells: Samples, first_symbol: int, clearest: Side) -> Sidebands | None:
+    """Tell the blocks and the mode from cells in the standard's order. An unknown mode is known by its width."""
+    steps = _Steps(cells, first_symbol)
+    control = steps.control(clearest)
+    sides = tuple(side for side in SIDES if steps.match(control, MP1, side).mean() > _LEAST_MATCH)
+    if len(sides) == 2 and _mirror_likeness(cells) > _IMAGE_LIKENESS:
+        sides = (max(sides, key=lambda side: np.abs(cells[:, OUTERMOST + MP1.subcarriers(side)]).sum()),)
+    fitting = [mode for mode in MODES.values() if steps.match(control, mode, clearest).min() > _LEAST_MATCH]
+    mode = MODES.get(control.psmi, fitting[-1] if fitting else None)
+    return Sidebands(mode, control, sides) if mode and sides else None
+
+
 class _Steps:
     """The change from symbol to symbol on each subcarrier, which does not depend on the channel."""
 
-    def __init__(self, cells: Samples, sync: Sync) -> None:
+    def __init__(self, cells: Samples, first_symbol: int) -> None:
         self._steps = (np.sign(cells[1:]) * np.sign(cells[:-1]).conj()).real
-        self._symbols = (sync.symbol + np.arange(1, len(cells))) % SYMBOLS_PER_FRAME
+        self._symbols = (first_symbol + np.arange(1, len(cells))) % SYMBOLS_PER_FRAME
 
     def control(self, side: Side) -> Control:
         """Read the control word, by a vote of one block's main reference subcarriers."""
