@@ -1,15 +1,34 @@
 """Checking the settings that users write, on a command line or in a file."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from band2.errors import InputError, unknown_name
+from band2.quantities import parse_frequency, parse_rate
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 _LONGEST_VALUE = 60
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _bare_decibels(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number; give decibels")
+    if not isinstance(value, str):
+        return value
+    return _lowered(value).removesuffix("dbm").removesuffix("db").strip().replace(",", ".").replace("−", "-")
+
+
+Lowered = BeforeValidator(_lowered)
+Decibels = Annotated[float, BeforeValidator(_bare_decibels)]
+Frequency = Annotated[float, BeforeValidator(parse_frequency)]
+Rate = Annotated[float, BeforeValidator(parse_rate)]
 
 
 def parse_model(model: type[ModelT], data: Mapping[str, Any], where: str) -> ModelT:
