@@ -1,0 +1,256 @@
+"""The Pluto's quirks in transmitting and receiving."""
+
+import time
+from collections.abc import Generator
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
+from band2_hardware.pluto import limits
+from band2_hardware.pluto.link import RX_LO, TX_LO, Link, available, number
+from band2_hardware.radio import PathLimits, RadioInfo, Samples, Tuning
+from band2_hardware.real.driver import Driver, confirm_tuned, same_rate
+from band2_hardware.real.period import Period
+
+STATUS_REGISTER, TX_UNDERFLOW = 0x8000_0088, 1
+"""As in libiio's iio_adi_xflow_check. Its overflow bit says nothing here: it is set once our one buffer is full."""
+RECALIBRATE_HZ = 100e6
+"""The radio's own threshold."""
+BLOCK_SAMPLES = 1 << 18
+SLOWEST_LINK_HZ = 1e6
+MEDDLED = "its settings have changed; check its power, and stop any other program that uses it"
+
+
+def _path(link: Link, nominal: PathLimits, lo: str) -> PathLimits:
+    stock = link.context.attrs.get("ad9361-phy,model", "").startswith("ad9363")
+    tuning = available(link.output(lo), "frequency") or (limits.STOCK_HZ if stock else limits.UNLOCKED_HZ)
+    advice = limits.UNLOCKING if tuning.low >= limits.STOCK_HZ.low else ""
+    return replace(nominal, frequency_hz=replace(tuning, step=0), frequency_advice=advice)
+
+
+def _describe(link: Link, uri: str) -> RadioInfo:
+    no_powerdown = "this firmware cannot power the transmit LO down, so it leaks while off; update the firmware"
+    return RadioInfo(
+        uri=uri,
+        name=link.context.attrs.get("hw_model", "PlutoSDR"),
+        kind="real",
+        tx=_path(link, limits.TX, TX_LO),
+        rx=replace(_path(link, limits.RX, RX_LO), channels=link.rx_channels),
+        full_duplex=True,
+        shared_rate=True,
+        serial=link.context.attrs.get("hw_serial") or None,
+        firmware=link.context.attrs.get("fw_version"),
+        warnings=() if link.powerdown else (no_powerdown,),
+    )
+
+
+class PlutoDriver(Driver):
+    """A Pluto repeats one buffer by itself, and a capture is one buffer, so neither depends on the link keeping up."""
+
+    tx_bits = limits.BITS
+
+    def __init__(self, address: str, *, allow_transmit: bool) -> None:
+        self._address = address
+        self._allow_transmit = allow_transmit
+        self._link = Link(address)
+        self.info = _describe(self._link, f"pluto:{address}")
+        self._clocked: Tuning | None = None
+        self._calibration_held = False
+        self._calibrated_at_hz: float | None = None
+        self._on_air: Tuning | None = None
+        self._listening: Tuning | None = None
+        self._started_s = self._keyed_s = self._period_s = 0.0
+
+    def _set_rate(self, tuning: Tuning) -> None:
+        if self._clocked and same_rate(self._clocked, tuning):
+            return
+        link, self._clocked, self._calibrated_at_hz = self._link, None, None
+        self._calibration_held = link.hold_calibration()
+        if not (self._calibration_held or self._allow_transmit):
+            raise RadioSettingError(
+                f"{self.info.uri} would emit calibration tones when its sample rate is set, even to receive; "
+                "update its firmware"
+            )
+        link.sdr.sample_rate = round(tuning.sample_rate_hz)
+        # Set with the rate, the filters are not tuned again under a transmission.
+        link.sdr.rx_rf_bandwidth = round(tuning.sample_rate_hz)
+        if self._allow_transmit:
+            link.sdr.tx_rf_bandwidth = round(tuning.sample_rate_hz)
+        self._undo_leftovers()
+        self._clocked = tuning
+
+    def _undo_leftovers(self) -> None:
+        link = self._link
+        # A change of rate is reported to reset the attenuator.
+        for gain in link.attenuators():
+            gain.value = str(limits.TX.gain_db.low)
+        # Through a digital loop left by another program, a capture would pass without the transmitter's part in it.
+        if "loopback" in link.phy.debug_attrs and link.sdr.loopback:
+            link.sdr.loopback = 0
+        # Other programs reach low rates by a further factor of 8 in the FPGA.
+        rate_hz = link.sdr.sample_rate
+        for channel in (link.adc.find_channel("voltage0"), link.dac.find_channel("voltage0", True)):
+            streamed = channel.attrs.get("sampling_frequency")
+            if streamed and number(streamed) < rate_hz / 2:
+                streamed.value = str(rate_hz)
+
+    def tune_tx(self, tuning: Tuning) -> Tuning:
+        with self._link.watched():
+            sdr = self._link.sdr
+            self._set_rate(tuning)
+            sdr.tx_lo = round(tuning.center_hz)
+            sdr.tx_hardwaregain_chan0 = limits.TX.gain_db.low
+            return replace(confirm_tuned(tuning, self._tx_state()), gain_db=tuning.gain_db)
+
+    def _tx_state(self) -> Tuning:
+        sdr = self._link.sdr
+        details = {"bandwidth_hz": float(sdr.tx_rf_bandwidth)}
+        return Tuning(float(sdr.tx_lo), float(sdr.sample_rate), float(sdr.tx_hardwaregain_chan0), details=details)
+
+    def load(self, period: Period, tuning: Tuning) -> None:
+        # A buffer is a multiple of 8 bytes, and padding would put a seam in the waveform.
+        length = period.length * (1 + period.length % 2)
+        if length > limits.BUFFER_SAMPLES:
+            raise RadioSettingError(f"{self.info.uri} needs an even number of samples in a waveform this long")
+        # The DAC takes the top 12 of 16 bits.
+        samples = (period.read(0, length) << (16 - limits.BITS)).astype(np.float32).view(np.complex64)[:, 0]
+        link = self._link
+        with link.watched():
+            confirm_tuned(tuning, self._tx_state())
+            if link.powerdown:
+                link.powerdown.value = "0"
+            self._calibrate(tuning.center_hz)
+            with link.patient(length / SLOWEST_LINK_HZ):
+                link.sdr.tx_cyclic_buffer = True
+                link.sdr.tx(samples)
+                self._started_s, self._period_s = time.monotonic(), period.length / tuning.sample_rate_hz
+            self._underflowed()
+
+    def _calibrate(self, lo_hz: float) -> None:
+        """Left to itself the radio would do this several times, and at whatever frequency it was last tuned to."""
+        fresh = self._calibrated_at_hz is not None and abs(lo_hz - self._calibrated_at_hz) <= RECALIBRATE_HZ
+        if self._calibration_held and not fresh:
+            self._link.calibrate_tx()
+            self._calibrated_at_hz = lo_hz
+
+    def key_up(self, tuning: Tuning) -> Tuning:
+        with self._link.watched():
+            self._link.sdr.tx_hardwaregain_chan0 = float(tuning.gain_db)
+            self._keyed_s = time.monotonic()
+            self._on_air = confirm_tuned(tuning, self._tx_state(), gain=True)
+            return self._on_air
+
+    def _underflowed(self) -> bool:
+        """Read and clear the flag, where the firmware gives access to it."""
+        try:
+            if flag := self._link.dac.reg_read(STATUS_REGISTER) & TX_UNDERFLOW:
+                self._link.dac.reg_write(STATUS_REGISTER, flag)
+        except ConnectionError:
+            raise
+        except OSError:
+            return False
+        return bool(flag)
+
+    def check_tx(self) -> None:
+        link = self._link
+        with link.watched():
+            if self._tx_state() != self._on_air or (link.powerdown and number(link.powerdown)):
+                raise RadioFaultError(MEDDLED)
+            if self._underflowed():
+                raise SamplesLostError("the transmitter ran out of samples")
+
+    def drain(self) -> None:
+        # The buffer was already playing when the gain went up, so its first pass does not count.
+        until_s = max(time.monotonic(), self._keyed_s + self._period_s)
+        until_s += (self._started_s - until_s) % self._period_s
+        while self._on_air and (left_s := until_s - time.monotonic()) > 0:
+            time.sleep(min(left_s, 0.05))
+
+    def switch_off(self) -> None:
+        self._on_air = None
+        try:
+            self._link.switch_off()
+        except (RadioFaultError, OSError):
+            # Gain and LO stay as they were when a link drops, and a new one may well get through.
+            self._link.close()
+            self._link, self._clocked = Link(self._address), None
+            self._link.switch_off()
+
+    def tune_rx(self, tuning: Tuning) -> Tuning:
+        link = self._link
+        with link.watched():
+            self._set_rate(tuning)
+            link.sdr.rx_lo = round(tuning.center_hz)
+            for channel in range(tuning.channels):
+                self._set_rx_gain(channel, tuning)
+            self._listening = confirm_tuned(tuning, self._rx_state(tuning.channels), gain=True)
+            return self._listening
+
+    def _rx_state(self, channels: int) -> Tuning:
+        sdr = self._link.sdr
+        settings = float(sdr.rx_lo), float(sdr.sample_rate), float(sdr.rx_hardwaregain_chan0)
+        return Tuning(*settings, channels, {"bandwidth_hz": float(sdr.rx_rf_bandwidth)})
+
+    def _set_rx_gain(self, index: int, tuning: Tuning) -> None:
+        channel = self._link.phy.find_channel(f"voltage{index}")
+        # The range depends on the LO.
+        gains = available(channel, "hardwaregain") or limits.RX.gain_db
+        if tuning.gain_db not in gains:
+            raise RadioSettingError(
+                f"{self.info.uri} takes a receive gain of {gains.low:g} to {gains.high:g} dB at this frequency, not "
+                f"{tuning.gain_db:g}"
+            )
+        channel.attrs["gain_control_mode"].value = "manual"
+        if channel.attrs["gain_control_mode"].value.strip() != "manual":
+            raise RadioFaultError("its gain control stays automatic")
+        channel.attrs["hardwaregain"].value = str(float(tuning.gain_db))
+
+    def capture_wait_s(self, count: int, tuning: Tuning) -> float:
+        total = count + limits.SETTLING_SAMPLES
+        return 2 * total / tuning.sample_rate_hz + total * tuning.channels / SLOWEST_LINK_HZ
+
+    def capture(self, count: int, tuning: Tuning) -> Generator[Samples, None, None]:
+        if self._on_air and abs(self._on_air.center_hz - tuning.center_hz) <= limits.LO_SPACING_HZ:
+            raise RadioSettingError(f"{self.info.uri} misbehaves with both LOs on one frequency; move one of them")
+        most = limits.BUFFER_SAMPLES // tuning.channels - limits.SETTLING_SAMPLES
+        if count > most:
+            raise RadioSettingError(
+                f"{self.info.uri} holds {most / tuning.sample_rate_hz:.2f} s of {tuning.channels} channels at this "
+                "rate; capture for less time"
+            )
+        end = limits.SETTLING_SAMPLES + count
+        parts = self._fill_buffer(end + end % 2, tuning)
+        for start in range(limits.SETTLING_SAMPLES, end, BLOCK_SAMPLES):
+            codes = np.array([part[start : min(start + BLOCK_SAMPLES, end)] for part in parts], np.float32)
+            codes /= 1 << (limits.BITS - 1)
+            yield (codes[0::2] + 1j * codes[1::2]).astype(np.complex64, copy=False)
+
+    def _fill_buffer(self, size: int, tuning: Tuning) -> list[NDArray[np.int16]]:
+        """Return I and Q of each channel from a new buffer: an old one holds old signal, and two reads have a gap."""
+        link, sdr = self._link, self._link.sdr
+        with link.watched(), link.patient(self.capture_wait_s(size, tuning)):
+            with suppress(OSError):
+                # Four buffers of the largest size may not fit in the radio's memory.
+                link.adc.set_kernel_buffers_count(1)
+            sdr.rx_enabled_channels = list(range(tuning.channels))
+            sdr.rx_buffer_size = size
+            try:
+                # rx() is this, followed by a conversion of the whole buffer to four times its size.
+                parts: list[NDArray[np.int16]] = sdr._rx_buffered_data()
+            except TimeoutError:
+                raise SamplesLostError("the receiver timed out") from None
+            finally:
+                sdr.rx_destroy_buffer()
+            if self._rx_state(tuning.channels) != self._listening:
+                raise RadioFaultError(MEDDLED)
+        if len(parts[0]) != size:
+            raise SamplesLostError(f"only {len(parts[0])} of {size} samples came")
+        return parts
+
+    def release(self) -> None:
+        with closing(self._link) as link, link.watched():
+            if self._calibration_held:
+                link.resume_calibration()

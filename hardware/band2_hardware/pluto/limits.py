@@ -1,0 +1,44 @@
+"""What a Pluto can do, from Analog Devices' documentation, its firmware and the AD9361 data sheet."""
+
+from band2_hardware.radio import PathLimits, Range
+
+BITS = 12
+BUFFER_SAMPLES = 1 << 24
+"""The firmware allows a buffer 64 MiB, which the channels share."""
+SETTLING_SAMPLES = 1 << 15
+"""Dropped from the start of each capture."""
+LO_SPACING_HZ = 10
+"""With the two LOs this close, the receiver's quadrature tracking misbehaves."""
+
+STOCK_HZ = Range(325e6, 3800e6)
+UNLOCKED_HZ = Range(70e6, 6000e6)
+UNLOCKING = (
+    "a stock Pluto does not reach Band II. Its owner can unlock it once, in its own shell (ssh root@192.168.2.1), with "
+    "'fw_setenv attr_name compatible', 'fw_setenv attr_val ad9364', 'fw_setenv compatible ad9364' and 'reboot'. "
+    "Analog Devices does not guarantee its performance there. A cabled test from 325 MHz up needs no unlocking"
+)
+
+# Both paths use one buffer in the radio's memory, so the link sets no limit. Up to 20 MS/s, pyadi-iio's FIR filter is
+# flat within 0.1 dB over 90 % of the rate; the analogue filter takes some of that.
+_RATES_HZ = Range(521e3, 20e6)
+
+TX = PathLimits(
+    frequency_hz=UNLOCKED_HZ,
+    sample_rate_hz=_RATES_HZ,
+    gain_db=Range(-89.75, 0, 0.25),
+    preferred_rate_hz=4e6,
+    usable_share=0.8,
+    bits=BITS,
+    max_power_dbm=8,
+    max_samples=BUFFER_SAMPLES,
+)
+RX = PathLimits(
+    frequency_hz=UNLOCKED_HZ,
+    sample_rate_hz=_RATES_HZ,
+    gain_db=Range(-1, 73, 1),
+    preferred_rate_hz=4e6,
+    usable_share=0.8,
+    bits=BITS,
+    max_power_dbm=2.5,
+    max_samples=BUFFER_SAMPLES - SETTLING_SAMPLES,
+)

@@ -1,0 +1,68 @@
+"""What a SoapySDR device can do: what it reports, corrected by what its maker says."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from band2_hardware.errors import RadioFaultError
+from band2_hardware.radio import PathLimits, Range
+from band2_hardware.soapy.device import Channel, Direction
+
+PREFERRED_RATE_HZ = 4e6
+USABLE_SHARE = 0.8
+BITS_BY_FULL_SCALE = {127: 8, 128: 8, 2047: 12, 2048: 12}
+"""A full scale of 32768 is only the width of the link, and says nothing of the converter."""
+
+# Great Scott Gadgets' documentation. Below 8 MS/s the converter is out of specification, and the analogue filter is
+# set to the widest step within 75 % of the rate.
+_HACKRF = {
+    "frequency_hz": Range(1e6, 6e9),
+    "sample_rate_hz": Range(8e6, 20e6),
+    "preferred_rate_hz": 8e6,
+    "usable_share": 0.5,
+    "bits": 8,
+}
+
+KNOWN: Mapping[str, Mapping[Direction, Mapping[str, Any]]] = {
+    "hackrf": {
+        Direction.TX: {**_HACKRF, "gain_db": Range(0, 58, 1), "max_power_dbm": 15},
+        Direction.RX: {**_HACKRF, "gain_db": Range(0, 102, 2), "max_power_dbm": -5},
+    },
+    # Ettus's manual for the B2xx.
+    "uhd": {Direction.TX: {"bits": 12, "max_power_dbm": 20}, Direction.RX: {"bits": 12, "max_power_dbm": -15}},
+    # Faster than this, an RTL-SDR drops samples and does not say so.
+    "rtlsdr": {Direction.RX: {"sample_rate_hz": Range(900_001, 2.56e6), "preferred_rate_hz": 2.56e6, "bits": 8}},
+}
+
+
+def at_least(ranges: Sequence[Range], value: float) -> float:
+    """Return the lowest value of the ranges that is not below `value`, or else their highest.
+
+    >>> [at_least([Range(1, 1), Range(3, 5)], value) for value in (2, 4, 6)]
+    [3, 4, 5]
+    """
+    reaching = [max(part.low, value) for part in ranges if part.high >= value]
+    return min(reaching) if reaching else max(part.high for part in ranges)
+
+
+def _envelope(ranges: Sequence[Range], quantity: str) -> Range:
+    if not ranges:
+        raise RadioFaultError(f"it reports no range of {quantity}; its SoapySDR module is too incomplete to use")
+    return Range(min(part.low for part in ranges), max(part.high for part in ranges))
+
+
+def path_limits(channels: Sequence[Channel], family: str) -> PathLimits | None:
+    if not channels:
+        return None
+    first = channels[0]
+    rates = first.ranges("SampleRate")
+    reported = PathLimits(
+        frequency_hz=_envelope(first.ranges("Frequency"), "frequencies"),
+        sample_rate_hz=_envelope(rates, "sample rates"),
+        gain_db=first.ranges("Gain")[0],
+        preferred_rate_hz=at_least(rates, PREFERRED_RATE_HZ),
+        usable_share=USABLE_SHARE,
+        bits=BITS_BY_FULL_SCALE.get(round(first.native_full_scale())),
+        channels=min(len(channels), 2) if first.direction == Direction.RX else 1,
+    )
+    return replace(reported, **KNOWN.get(family, {}).get(first.direction, {}))

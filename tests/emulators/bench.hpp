@@ -1,0 +1,86 @@
+// What the two native emulators share: a folder through which tests steer and watch them, and a cable.
+//
+// The folder is $BAND2_EMULATOR. In it, `events` gets a line for each thing that happens to a radio, `sent` gets the
+// transmitted samples if it exists, and a file `fault-NAME` holds how many more times that fault strikes.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <cstdlib>
+#include <fstream>
+#include <iomanip>
+#include <random>
+#include <sstream>
+#include <string>
+#include <unistd.h>
+#include <vector>
+
+namespace bench {
+
+using Samples = std::vector<std::complex<float>>;
+
+inline std::string path(const std::string &name) { return std::string(std::getenv("BAND2_EMULATOR")) + "/" + name; }
+
+template <typename... Words> void event(const Words &...words) {
+    std::ostringstream line;
+    ((line << std::setprecision(12) << words << ' '), ...) << '\n';
+    std::ofstream(path("events"), std::ios::app) << line.str();
+}
+
+inline long setting(const std::string &name) {
+    long value = 0;
+    std::ifstream(path(name)) >> value;
+    return value;
+}
+
+inline bool holds(const std::string &fault) { return setting("fault-" + fault) > 0; }
+
+inline bool strikes(const std::string &fault) {
+    const long left = setting("fault-" + fault);
+    if (left > 0) std::ofstream(path("fault-" + fault)) << left - 1;
+    return left > 0;
+}
+
+inline void hang_while(const std::string &fault) {
+    if (holds(fault)) event("host", "hung");
+    while (holds(fault)) usleep(10000);
+}
+
+inline void record(const Samples &samples) {
+    if (access(path("sent").c_str(), F_OK) == 0)
+        std::ofstream(path("sent"), std::ios::app | std::ios::binary)
+            .write(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof(samples[0]));
+}
+
+// One receiver's end of the cable.
+class Input {
+  public:
+    // Return `count` samples of noise plus `sent`, if any, amplified, moved in frequency, clipped and rounded to codes.
+    Samples hear(const Samples &sent, size_t count, double cycles_per_sample, double gain_db, float full_scale) {
+        static const Samples noise = make_noise();
+        const float gain = full_scale * std::pow(10.0, gain_db / 20), cubic = holds("overdriven") ? 0.3f : 0.0f;
+        const auto step = std::polar(1.0, 2 * M_PI * cycles_per_sample);
+        const auto start = noise.begin() + random() % (noise.size() - count);
+        Samples heard(start, start + count);
+        for (size_t n = 0; n < sent.size() && std::abs(cycles_per_sample) < 0.5; n++, turn *= step)
+            heard[n] += gain * (1 - cubic * std::norm(sent[n])) * sent[n] * std::complex<float>(turn);
+        const auto code = [&](float x) { return float(std::lrint(std::clamp(x, -full_scale, full_scale - 1))); };
+        for (auto &x : heard) x = {code(x.real()), code(x.imag())};
+        return heard;
+    }
+
+  private:
+    static Samples make_noise() {
+        std::minstd_rand source;
+        std::normal_distribution<float> codes(0, 0.3f);
+        Samples noise(1 << 19);
+        for (auto &x : noise) x = {codes(source), codes(source)};
+        return noise;
+    }
+
+    std::complex<double> turn = 1;
+    std::mt19937 random{std::random_device{}()};
+};
+
+} // namespace bench

@@ -1,0 +1,242 @@
+"""A PlutoSDR with a pad from its output to its input: the rules of its hardware, behind a real unit's attributes."""
+
+import errno
+import re
+import threading
+from collections import Counter, deque
+from xml.etree import ElementTree
+
+import numpy as np
+
+PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
+RX_LO, TX_LO = f"{PHY} OUTPUT altvoltage0 frequency", f"{PHY} OUTPUT altvoltage1 frequency"
+RX_GAIN, TX_GAIN = f"{PHY} INPUT voltage0 hardwaregain", f"{PHY} OUTPUT voltage0 hardwaregain"
+RX_BANDWIDTH, TX_BANDWIDTH = f"{PHY} INPUT voltage0 rf_bandwidth", f"{PHY} OUTPUT voltage0 rf_bandwidth"
+RATE, FIR = f"{PHY} INPUT voltage0 sampling_frequency", f"{PHY} INPUT out voltage_filter_fir_en"
+POWERDOWN, GAIN_MODE = f"{PHY} OUTPUT altvoltage1 powerdown", f"{PHY} INPUT voltage0 gain_control_mode"
+CALIBRATION, LOOPBACK = f"{PHY} calib_mode", f"{PHY} DEBUG loopback"
+TONES = [f"{DAC} OUTPUT altvoltage{index} scale" for index in range(4)]
+STREAM_RATES = [f"{ADC} INPUT voltage0 sampling_frequency", f"{DAC} OUTPUT voltage0 sampling_frequency"]
+STATUS_REGISTER = 0x80000088
+
+LOSS_DB = 20
+"""The receiver's codes equal the transmitter's where their gains add up to this."""
+NOISE_CODES = 0.3
+
+
+def unlocked(xml):
+    xml = xml.replace("AD9363A)", "AD9364)").replace('"ad9363a"', '"ad9364"')
+    # The transmit LO comes first.
+    stock = "[325000000 1 3800000000]"
+    return xml.replace(stock, "[46875001 1 6000000000]", 1).replace(stock, "[70000000 1 6000000000]")
+
+
+def with_two_receivers(xml):
+    """Add what a Rev. C in its two-channel mode has for a second receiver."""
+    [gains] = re.findall(r'<channel id="voltage0" type="input" ?><attribute name="bb_dc.*?</channel>', xml)
+    [stream] = re.findall(r'<channel id="voltage1" type="input" ?><scan-element.*?</channel>', xml)
+    more = [stream.replace("voltage1", f"voltage{n}").replace('index="1"', f'index="{n}"') for n in (2, 3)]
+    return xml.replace(gains, gains + gains.replace("voltage0", "voltage1")).replace(stream, stream + "".join(more))
+
+
+def without(xml, *names):
+    """Take attributes away, as older firmware lacks them."""
+    return re.sub(rf'<(debug-)?attribute name="({"|".join(names)})"[^>]*>', "", xml)
+
+
+def _attributes(xml):
+    """Yield the address, the file and the value of each attribute. Those with one file are one value."""
+    for device in ElementTree.fromstring(xml).iter("device"):
+        for tag, kind in (("attribute", ""), ("debug-attribute", " DEBUG"), ("buffer-attribute", " BUFFER")):
+            for attribute in device.findall(tag):
+                address = f"{device.get('id')}{kind} {attribute.get('name')}"
+                yield address, address, attribute.get("value")
+        for channel in device.iter("channel"):
+            for attribute in channel.iter("attribute"):
+                address = (
+                    f"{device.get('id')} {channel.get('type').upper()} {channel.get('id')} {attribute.get('name')}"
+                )
+                yield address, (device.get("id"), attribute.get("filename", address)), attribute.get("value")
+
+
+class Pluto:
+    """`faults` counts how many more times each of short, timeout, and `refuse ADDRESS` or `ignore ADDRESS` strikes.
+
+    While it holds `silent` nothing is answered, and while it holds `overdriven` the amplifier compresses.
+    """
+
+    def __init__(self, xml):
+        self.xml, self.lock, self.faults = xml, threading.RLock(), Counter()
+        attributes = list(_attributes(xml))
+        self._files = {address: file for address, file, _ in attributes}
+        self._values = {file: value for _, file, value in attributes}
+        self.timeout_s = 2.5
+        self.writes = []
+        self.bursts = []
+        """The transmit LO at each calibration, which emits tones at full drive."""
+        self.buffers = {}
+        self.dac_codes = None
+        """What the DAC repeats, while it is on the buffer."""
+        self.status = {DAC: 0, ADC: 0}
+        self._register, self._stale, self._calibrated_hz = 0, deque(), self.number(TX_LO)
+        self._random = np.random.default_rng(0)
+
+    def __getitem__(self, address):
+        return self._values[self._files[address]]
+
+    def __setitem__(self, address, value):
+        self._values[self._files[address]] = str(value)
+
+    def number(self, address, default=None):
+        return float(self[address].split()[0]) if address in self._files else default
+
+    def emissions(self):
+        """Return what keeps the transmitter from being off."""
+        with self.lock:
+            state = {
+                "buffer": DAC in self.buffers,
+                "tones": any(map(self.number, TONES)),
+                "LO": not self.number(POWERDOWN, 0),
+                "gain": self.number(TX_GAIN) > -89.75,
+            }
+        return {name for name, on in state.items() if on}
+
+    def _strikes(self, fault):
+        struck = self.faults[fault] > 0
+        self.faults[fault] -= struck
+        return struck
+
+    def read(self, address):
+        if address not in self._files or self[address] == "ERROR":
+            raise OSError(errno.ENOENT, address)
+        if address.endswith("direct_reg_access"):
+            return hex(self.status[address.split()[0]] if self._register == STATUS_REGISTER else 0)
+        if address == CALIBRATION and self[address] == "manual_tx_quad":
+            return "manual_tx_quad 21"
+        return self[address]
+
+    def write(self, address, value):
+        self.writes.append((address, value))
+        if address not in self._files or self._strikes(f"refuse {address}"):
+            raise OSError(errno.EIO, address)
+        if not self._strikes(f"ignore {address}"):
+            rule = getattr(self, f"_write_{address.split()[-1]}", self.__setitem__)
+            rule(address, value)
+
+    def _within(self, address, value):
+        low, _, high = map(float, self[f"{address}_available"].strip("[]").split())
+        if not low <= float(value) <= high:
+            raise OSError(errno.EINVAL, address)
+
+    def _calibrate(self):
+        self.bursts.append(self.number(TX_LO))
+        self._calibrated_hz = self.number(TX_LO)
+
+    def _retune_filters(self):
+        if self[CALIBRATION] != "manual_tx_quad":
+            self._calibrate()
+
+    def _write_calib_mode(self, address, value):
+        if value == "tx_quad":
+            self._calibrate()
+        elif value in self[f"{address}_available"].split():
+            self[address] = value
+
+    def _write_frequency(self, address, value):
+        if f"{address}_available" in self._files:
+            self._within(address, int(value))
+        self[address] = value
+        if address == TX_LO and self[CALIBRATION] == "auto" and abs(int(value) - self._calibrated_hz) > 100e6:
+            self._calibrate()
+        if address == RX_LO and f"{RX_GAIN}_available" in self._files:
+            self[f"{RX_GAIN}_available"] = "[-1 1 73]" if int(value) < 1.3e9 else "[-3 1 71]"
+
+    def _write_sampling_frequency(self, address, value):
+        if not address.startswith(PHY):
+            self[address] = value
+            return
+        if not (520_833 if self.number(FIR) else 2_083_333) <= int(value) <= 61_440_000:
+            raise OSError(errno.EINVAL, address)
+        rate = int(value) - 1  # The clock chain rounds down.
+        for stream in STREAM_RATES:
+            self[stream] = rate // round(self.number(RATE) / self.number(stream))
+        self[RATE], self[TX_GAIN] = rate, "-10.000000 dB"
+        self[f"{PHY} tx_path_rates"] = f"BBPLL:983040000 DAC:{rate * 8} T2:{rate * 4} T1:{rate} TF:{rate} TXSAMP:{rate}"
+        self._retune_filters()
+
+    def _write_voltage_filter_fir_en(self, address, value):
+        self[address] = value
+        self._retune_filters()
+
+    def _write_rf_bandwidth(self, address, value):
+        self[address] = min(max(int(value), 200_000), 20_000_000)
+        self._retune_filters()
+
+    def _write_hardwaregain(self, address, value):
+        if "INPUT" in address and self[address.replace("hardwaregain", "gain_control_mode")] != "manual":
+            raise OSError(errno.EOPNOTSUPP, address)
+        if f"{address}_available" in self._files:
+            self._within(address, value)
+        self[address] = f"{float(value):f} dB"
+
+    def _write_raw(self, address, value):
+        self[address] = value
+        if address.startswith(DAC):
+            self.dac_codes = None
+
+    def _write_direct_reg_access(self, address, value):
+        self._register, *bits = (int(word, 0) for word in value.split())
+        if bits and self._register == STATUS_REGISTER:
+            self.status[address.split()[0]] &= ~bits[0]
+
+    def open(self, device, samples, channels, cyclic):
+        if device in self.buffers:
+            raise OSError(errno.EBUSY, device)
+        if samples * channels > 1 << 24 or samples * channels % 2:
+            raise OSError(errno.EINVAL, device)
+        self.buffers[device] = samples, channels, cyclic
+
+    def close(self, device):
+        del self.buffers[device]
+        if device == DAC:
+            self.dac_codes = None
+        else:
+            self._stale.clear()
+
+    def push(self, data):
+        if self._strikes("refuse push"):
+            raise OSError(errno.EIO, DAC)
+        self.writes.append(("push", len(data) // 4))
+        if self.buffers[DAC][2]:
+            self.dac_codes = np.frombuffer(data, "<i2").reshape(-1, 2) >> 4
+        self.status[DAC] |= 1  # It ran dry until now.
+
+    def pull(self):
+        """Return a buffer. Four more fill at once, with what the signal is now, and then samples are lost."""
+        samples, channels, _ = self.buffers[ADC]
+        if self._strikes("timeout") or samples / self.number(RATE) > self.timeout_s:
+            raise OSError(errno.ETIMEDOUT, ADC)
+        now = self._listen(samples, channels)
+        data = self._stale.popleft()() if self._stale else now()
+        self._stale.extend([now] * (4 - len(self._stale)))
+        self.status[ADC] |= 4
+        return data[: len(data) // 8 * 4] if self._strikes("short") else data
+
+    def _listen(self, count, channels):
+        """Return a function that gives the bytes of `count` samples of what is on the cable now."""
+        rate, codes, overdriven = self.number(RATE), self.dac_codes, "overdriven" in self.faults
+        offset_hz = self.number(TX_LO) - self.number(RX_LO)
+        heard = not self.number(POWERDOWN, 0) and abs(offset_hz) < rate / 2
+        gain = 10 ** ((self.number(TX_GAIN) + self.number(RX_GAIN) - LOSS_DB) / 20)
+        tone = 2047 * self.number(TONES[0])
+
+        def render():
+            parts = NOISE_CODES * self._random.standard_normal((count, channels, 2), np.float32)
+            if heard:
+                turn = np.exp(2j * np.pi * offset_hz / rate * np.arange(count)).astype(np.complex64)
+                sent = tone if codes is None else np.resize(codes.astype(np.float32).view(np.complex64), count)
+                sent = sent * (1 - 0.3 * overdriven * np.abs(sent / 2048) ** 2)
+                parts += (gain * sent * turn).astype(np.complex64).view(np.float32).reshape(count, 1, 2)
+            return np.clip(np.rint(parts), -2048, 2047).astype("<i2").tobytes()
+
+        return render
