@@ -6,7 +6,7 @@ from band2.errors import InputError
 from band2.systems.catalogue import SYSTEMS
 from band2.waveforms import levels, spool
 from band2.waveforms.levels import backed_off
-from band2.waveforms.waveform import frames_for, make_waveform
+from band2.waveforms.waveform import frames_for, make_waveform, resolve_options
 from tests.waveforms.spectra import drm_margin, power_db
 
 
@@ -50,6 +50,11 @@ def test_the_seed_alone_decides_the_samples_in_whatever_order_they_are_read():
     end = again.read(200_000, 100_000)
     assert np.array_equal(first.to_array()[200_000:], end)
     assert power_db(other.read(200_000, 100_000) - end) > 0
+
+
+def test_a_choice_may_be_typed_in_any_case_and_text_keeps_its_own():
+    options = resolve_options("drm-16qam", {"shaping": "None", "label": "None"})
+    assert (options.shaping, options.label, options.protection_level) == ("none", "None", 2)
 
 
 def test_a_day_of_signal_is_not_computed_until_it_is_read():

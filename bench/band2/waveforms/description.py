@@ -1,10 +1,11 @@
 """What a user needs to know of a system before generating it."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from band2.systems.catalogue import Part, System
 from band2.systems.modulator import Fidelity
+from band2.waveforms.waveform import choices
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,7 @@ def describe(system: System) -> SystemDescription:
     modulator = system.modulator()
     defaults = modulator.defaults.model_dump(mode="json")
     options = tuple(
-        Option(
-            name,
-            defaults[name],
-            get_args(field.annotation) if get_origin(field.annotation) is Literal else None,
-            field.description,
-        )
+        Option(name, defaults[name], choices(modulator.defaults, name) or None, field.description)
         for name, field in type(modulator.defaults).model_fields.items()
     )
     return SystemDescription(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from itertools import count
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from band2.dsp.signal import Signal
 from band2.errors import InputError
@@ -34,11 +34,19 @@ class Waveform:
 
 
 def resolve_options(system: System | str, settings: Mapping[str, Any] | None = None) -> Options:
-    """Return the system's default options, changed by `settings`, whose values may be text."""
+    """Return the system's default options, changed by `settings`, whose values may be text. Choices ignore case."""
     system = _as_system(system)
     defaults: Options = system.modulator().defaults
-    given = defaults.model_dump(exclude_unset=True) | dict(settings or {})
+    given = defaults.model_dump(exclude_unset=True)
+    for key, value in (settings or {}).items():
+        given[key] = value.lower() if isinstance(value, str) and value.lower() in choices(defaults, key) else value
     return parse_model(type(defaults), given, f"options of {system.name}")
+
+
+def choices(options: Options, key: str) -> tuple[Any, ...]:
+    """Return the values of an option that takes one of a few, else nothing."""
+    field = type(options).model_fields.get(key)
+    return get_args(field.annotation) if field and get_origin(field.annotation) is Literal else ()
 
 
 def make_waveform(

@@ -1,11 +1,12 @@
 """The DRM mode E transmitter."""
 
+import re
 from collections.abc import Callable
 from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from band2.dsp.signal import Samples, Signal
 from band2.systems.drm.cell_map import cell_map
@@ -41,9 +42,14 @@ class DrmOptions(DigitalOptions):
     label: str = Field(
         default="BAND II TEST", min_length=1, max_length=16, description="service label, up to 16 characters"
     )
-    service_id: str = Field(
-        default="000001", pattern=r"^(0[xX])?[0-9A-Fa-f]{1,6}$", description="up to 6 hexadecimal digits"
-    )
+    service_id: str = Field(default="000001", description="service identifier, up to 6 hexadecimal digits")
+
+    @field_validator("service_id")
+    @classmethod
+    def _hexadecimal(cls, text: str) -> str:
+        if not re.fullmatch("(0x)?[0-9a-f]{1,6}", text.lower()):
+            raise ValueError("a service identifier is up to 6 hexadecimal digits, like 01E2A4")
+        return text
 
     @property
     def multiplex(self) -> Multiplex:
