@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from band2.dsp.signal import Samples
 from band2.emissions.floor import measure_floor
+from band2.emissions.spectrum import BANDWIDTH_HZ
 from band2.errors import InputError
 from band2.quantities import format_duration, format_frequency, format_rate
 from band2.recordings.datatypes import parse_datatype
 from band2.recordings.reading import open_recording
-from band2.recordings.recording import Provenance, Recording
+from band2.recordings.recording import Provenance, Recording, StoredFloor
 from band2.recordings.writing import output_files, write_recording
 from band2.sweep import receive
 from band2.sweep.bench import Bench, describe
@@ -23,12 +25,15 @@ from band2.sweep.switch_off import switch_off
 from band2.sweep.transmit import Transmission, forget_gaps
 from band2.systems.catalogue import SYSTEMS, find_system
 from band2.waveforms.waveform import resolve_options
+from band2_hardware.errors import RadioFaultError
 from band2_hardware.limits import check_tuning
 from band2_hardware.radio import Tuning
 
 LONGEST_CAPTURE_S = 3600.0
 SHORTEST_FLOOR_S, LONGEST_FLOOR_S = 0.1, 10.0
 CLIPPED_STEP_DB = 4.0
+STILL_ON_SHARE, STILL_ON_OVER_NOISE = 0.01, 10.0
+"""A floor was not measured in silence if its channel holds this share of the capture's power, well above the noise."""
 
 
 @dataclass(frozen=True)
@@ -99,12 +104,14 @@ def capture(
     *,
     subject: Provenance | None = None,
     transmission: Transmission | None = None,
+    silence: Callable[[], None] | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Recording:
     """Record the signal at `frequency_hz`. `subject` names its system and options, if they are known.
 
     With our own `transmission`, a gap in it spoils the attempt too. Afterwards it is switched off, and the floor is
-    measured at the same settings and stored in the recording.
+    measured at the same settings and stored in the recording. For anyone else's transmitter, `silence` does the
+    switching off.
     """
     settings, rx = settings or RxSettings(), bench.receiver
     subject = transmission.stimulus.provenance if transmission else subject or Provenance()
@@ -118,7 +125,9 @@ def capture(
 
     automatic, gains = settings.gain_db is None, bench.rx_limits.gain_db
     tuning = receive.tune_with_best_gain(rx, request) if automatic else rx.tune_rx(request)
-    take = _Take(bench, path, frequency_hz, channel, settings, subject, transmission, progress)
+    if transmission:
+        silence = partial(switch_off, transmission.radio)
+    take = _Take(bench, path, frequency_hz, channel, settings, subject, transmission, silence, progress)
     for _ in range(receive.ATTEMPTS - 1):
         if not automatic or tuning.gain_db <= gains.low:
             break
@@ -127,6 +136,13 @@ def capture(
         except _ClippedError:
             tuning = rx.tune_rx(replace(request, gain_db=gains.floor(tuning.gain_db - CLIPPED_STEP_DB)))
     return take.write(tuning, keep_clipped=True)
+
+
+@dataclass
+class _Tally:
+    samples: int = 0
+    clipped: int = 0
+    energy: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -140,66 +156,87 @@ class _Take:
     settings: RxSettings
     subject: Provenance
     transmission: Transmission | None
+    silence: Callable[[], None] | None
     progress: Callable[[float], None]
 
     def write(self, tuning: Tuning, *, keep_clipped: bool) -> Recording:
         rx = self.bench.receiver
 
         def attempt() -> Path:
-            clipped: list[int] = []
+            tally = _Tally()
             return write_recording(
                 self.path,
-                self._blocks(tuning, clipped if keep_clipped else None),
+                self._blocks(tuning, tally, keep_clipped=keep_clipped),
                 rate_hz=tuning.sample_rate_hz,
                 datatype=receive.datatype_for(rx),
                 center_hz=tuning.center_hz,
                 usable_span_hz=receive.usable_span_hz(rx, tuning),
-                provenance=lambda: self._provenance(tuning, sum(clipped)),
+                provenance=lambda: self._provenance(tuning, tally),
                 channels=tuning.channels,
             )
 
         return open_recording(receive.retrying(attempt))
 
-    def _blocks(self, tuning: Tuning, clipped: list[int] | None) -> Iterator[Samples]:
-        """Yield the capture, counting the samples that clipped in `clipped`, or else giving up at the first."""
-        rx, done = self.bench.receiver, 0
+    def _blocks(self, tuning: Tuning, tally: _Tally, *, keep_clipped: bool) -> Iterator[Samples]:
+        rx = self.bench.receiver
         lowest, highest = parse_datatype(receive.datatype_for(rx)).extremes
         if self.transmission:
             forget_gaps(self.transmission.radio)
         for block in receive.settled(rx, tuning, self.settings.duration_s):
             if receive.peak(block) >= receive.RAIL:
-                if clipped is None:
+                if not keep_clipped:
                     raise _ClippedError
                 parts = np.ascontiguousarray(block).view(np.float32)
-                clipped.append(int((np.abs(parts).reshape(-1, 2).max(axis=1) >= receive.RAIL).sum()))
+                tally.clipped += int((np.abs(parts).reshape(-1, 2).max(axis=1) >= receive.RAIL).sum())
                 block = parts.clip(lowest, highest).view(np.complex64)
             yield block
-            done += block.shape[1]
-            self.progress(done / tuning.sample_rate_hz / self.settings.duration_s)
+            tally.samples += block.shape[1]
+            tally.energy += float(np.vdot(block[0], block[0]).real)
+            self.progress(tally.samples / tuning.sample_rate_hz / self.settings.duration_s)
         if self.transmission:
             self.transmission.radio.check_tx()
 
-    def _provenance(self, tuning: Tuning, clipped: int) -> Provenance:
+    def _provenance(self, tuning: Tuning, tally: _Tally) -> Provenance:
         bench, sent = self.bench, self.transmission
-        radios, floor = {"rx": describe(bench.receiver, bench.rx_limits, tuning)}, None
+        radios = {"rx": describe(bench.receiver, bench.rx_limits, tuning)}
         notes = (*bench.receiver.info.warnings, *self._span_notes(tuning))
         if sent:
             radios["tx"], notes = describe(sent.radio, bench.tx_limits, sent.tuning), sent.notes + notes
-            switch_off(sent.radio)
-            floor = measure_floor(receive.receive(bench.receiver, tuning, self.settings.floor_s), self.frequency_hz)
         at_lowest = tuning.gain_db <= bench.rx_limits.gain_db.low
         cure = "fit more attenuation" if at_lowest else "lower the receiver's gain or fit more attenuation"
-        faults = (f"the receiver clipped {clipped} samples at a gain of {tuning.gain_db:g} dB; {cure}",)
+        faults = (f"the receiver clipped {tally.clipped} samples at a gain of {tuning.gain_db:g} dB; {cure}",)
         simulated = any(radio["kind"] == "simulated" for radio in radios.values())
         return replace(
             self.subject,
             origin="simulated" if simulated else "captured",
             frequency_hz=self.frequency_hz,
             radios=radios,
-            faults=faults if clipped else (),
-            floor=floor,
+            faults=faults if tally.clipped else (),
+            floor=self._floor(tuning, tally.energy / tally.samples),
             notes=notes,
         )
+
+    def _floor(self, tuning: Tuning, power: float) -> StoredFloor | None:
+        """Measure with the transmitter off. A floor that still held its emission would excuse that emission."""
+        if self.silence is None:
+            return None
+        for _ in range(receive.ATTEMPTS):
+            self.silence()
+            quiet = receive.receive(self.bench.receiver, tuning, self.settings.floor_s)
+            floor = measure_floor(quiet, self.frequency_hz)
+            if not self._holds_signal(floor, tuning, power):
+                return floor
+        raise RadioFaultError(
+            f"a signal is still heard at {format_frequency(self.frequency_hz)} with the transmitter switched off; "
+            "CHECK THAT IT IS OFF, and shield the bench from broadcasts"
+        )
+
+    def _holds_signal(self, floor: StoredFloor, tuning: Tuning, power: float) -> bool:
+        level = 10 ** (floor.level_dbfs / 10)
+        offset_hz = tuning.center_hz - self.frequency_hz + floor.first_hz + floor.step_hz * np.arange(len(level))
+        inside = level[(offset_hz >= self.channel.low_hz) & (offset_hz <= self.channel.high_hz)]
+        stands_out = inside.mean() > STILL_ON_OVER_NOISE * np.quantile(level, 0.1)
+        return bool(stands_out and inside.sum() * floor.step_hz / BANDWIDTH_HZ > STILL_ON_SHARE * power)
 
     def _span_notes(self, tuning: Tuning) -> tuple[str, ...]:
         offset_hz, reach_hz = abs(self.frequency_hz - tuning.center_hz), self.channel.reach_hz

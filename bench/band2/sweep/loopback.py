@@ -20,9 +20,12 @@ def loopback(
     path: Path,
     tx: TxSettings | None = None,
     rx: RxSettings | None = None,
+    *,
+    loop_s: float | None = None,
 ) -> Recording:
     """Transmit, capture to `path`, switch off, and measure the floor, which is stored in the recording.
 
+    A system's waveform lasts `loop_s`, by default as long as the capture.
     For example, with `open_bench("sim:", "sim:8bit")` as the bench:
     `loopback(bench, system_stimulus("drm-16qam"), 98e6, Path("drm.sigmf-meta"), rx=RxSettings(duration_s=0.25))`.
     """
@@ -31,5 +34,5 @@ def loopback(
         rate_hz = tx.rate_hz or rx.rate_hz
         tx, rx = replace(tx, rate_hz=rate_hz), replace(rx, rate_hz=rate_hz)
     plan_rx(bench, frequency_hz, stimulus.channel, rx)
-    with on_air(bench, stimulus, frequency_hz, min(rx.duration_s, LOOP_S), tx) as transmission:
+    with on_air(bench, stimulus, frequency_hz, min(loop_s or rx.duration_s, LOOP_S), tx) as transmission:
         return capture(bench, path, frequency_hz, rx, transmission=transmission)

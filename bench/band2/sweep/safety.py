@@ -7,12 +7,7 @@ from band2.errors import InputError
 from band2.quantities import format_frequency
 from band2.sweep.placement import BAND_HIGH_HZ, BAND_LOW_HZ, Channel
 from band2_hardware.backends import parse_uri
-from band2_hardware.radio import RadioInfo
-
-ASSUMED_OUTPUT_DBM = 20.0
-"""For a transmitter that states none: a USRP B2xx's, the highest of the supported radios (UHD manual)."""
-ASSUMED_DAMAGE_DBM = -15.0
-"""For a receiver that states none: a USRP B2xx's, the lowest of the supported radios (UHD manual)."""
+from band2_hardware.ratings import rating
 
 _CABLED = "for a cabled test elsewhere, pass --allow-out-of-band"
 
@@ -56,17 +51,22 @@ def check_lo(lo_hz: float, frequency_hz: float, channel: Channel, consent: Conse
         )
 
 
-def check_path_loss(loss_db: float, output_dbm: float | None, rx: RadioInfo) -> None:
-    """Refuse a path that could damage a real receiver.
+def check_path_loss(tx: str | None, rx: str, loss_db: float, dut_power_dbm: float | None) -> None:
+    """Refuse a path that could damage a real receiver, from the radios' URIs alone.
 
-    The transmitter's highest output counts, whatever gain is planned: a Pluto calibrates at full drive.
+    A transmitter's highest output counts, whatever gain is planned: a Pluto calibrates at full drive. So does the
+    peak output of any device under test.
     """
-    if rx.kind != "real" or rx.rx is None:
+    if not parse_uri(rx)[0].real:
         return
-    output_dbm = ASSUMED_OUTPUT_DBM if output_dbm is None else output_dbm
-    damage_dbm = ASSUMED_DAMAGE_DBM if rx.rx.max_power_dbm is None else rx.rx.max_power_dbm
+    outputs_dbm = [rating(tx).output_dbm] if tx and parse_uri(tx)[0].real else []
+    if dut_power_dbm is not None:
+        outputs_dbm.append(dut_power_dbm)
+    if not outputs_dbm:
+        raise InputError("the receiver's safety rests on the transmitter's peak output; add dut_power_dbm to [radios]")
+    output_dbm, damage_dbm = max(outputs_dbm), rating(rx).damage_dbm
     if output_dbm - loss_db > damage_dbm:
         raise InputError(
-            f"{output_dbm:+g} dBm through a path loss of {loss_db:g} dB could exceed the damage level of {rx.name}, "
+            f"{output_dbm:+g} dBm through a path loss of {loss_db:g} dB could exceed the damage level of {rx}, "
             f"{damage_dbm:+g} dBm; fit a pad of at least {output_dbm - damage_dbm:g} dB and state it as path_loss_db"
         )

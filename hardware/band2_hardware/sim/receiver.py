@@ -10,7 +10,7 @@ from band2_hardware.sim.effects import BLOCK
 from band2_hardware.sim.settings import SimSettings
 from band2_hardware.sim.transmitter import FULL_SCALE_DBM
 
-INPUT_FULL_SCALE_DBM = 26.0
+INPUT_FULL_SCALE_DBM = 32.0
 """The input that fills the converter at a gain of 0 dB."""
 THERMAL_DBM_PER_HZ = -174.0
 

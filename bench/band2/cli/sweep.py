@@ -1,0 +1,91 @@
+"""band2 sweep"""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent
+from band2.cli.options import Json
+from band2.cli.output import answer, check_outputs, finish, progress, tell
+from band2.errors import InputError
+from band2_hardware.errors import RadioFaultError
+
+if TYPE_CHECKING:
+    from band2.sweep.folder import Folder
+    from band2.sweep.points import Schedule
+    from band2.sweep.run import Run
+    from band2.sweep.safety import Consent
+
+
+def command(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A TOML plan.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder for results and captures.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish the run that the folder holds.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the plan and list its points; open no real radio.")
+    ] = False,
+    allow_transmit: AllowTransmit = False,
+    allow_out_of_band: AllowOutOfBand = False,
+    json_path: Json = None,
+) -> None:
+    """Measure every system, frequency and gain of a plan, and write a report."""
+    from band2.reports.sweep_files import document, write_reports
+    from band2.reports.sweep_text import sweep_text
+    from band2.sweep.folder import JUNIT, PLAN, REPORT, RUN, holding
+    from band2.sweep.points import schedule
+
+    check_outputs(json_path, inputs=[plan, *(output / name for name in (PLAN, RUN, JUNIT, REPORT) if output)])
+    allowed = consent(allow_transmit, allow_out_of_band)
+    ready = schedule(plan, allowed)
+    if dry_run:
+        _list_points(ready, allowed, json_path)
+        return
+    if output is None:
+        raise InputError("a sweep needs a folder for its results; add -o DIR, or --dry-run")
+    with holding(output, ready, resume=resume) as folder:
+        run = _measure(folder, allowed)
+        write_reports(run, output)
+    results, further = document(run)
+    answer(results, json_path, lambda: sweep_text(run, output / REPORT), run.verdict, **further)
+    finish(run.verdict)
+
+
+def _list_points(ready: "Schedule", allowed: "Consent", json_path: Path | None) -> None:
+    from band2.reports.sweep_text import schedule_text
+    from band2.sweep.run import rehearse
+
+    rehearse(ready, allowed)
+    points = [vars(point) for point in ready.points]
+    answer(points, json_path, lambda: schedule_text(ready), expected_s=round(ready.expected_s, 1))
+
+
+def _measure(folder: "Folder", allowed: "Consent") -> "Run":
+    from band2.sweep.run import run_sweep
+
+    sweep = folder.schedule.plan.sweep
+    # A progress bar would draw over the prompts.
+    prompts = sweep.pause or sweep.operator_floor or (folder.schedule.real_radios and not allowed.transmit)
+    try:
+        with nullcontext(_count) if prompts else progress("Sweeping") as show:
+            return run_sweep(folder, allowed, wait=_wait, progress=show)
+    except (RadioFaultError, KeyboardInterrupt, InputError, OSError):
+        if saved := folder.saved_count():
+            total = len(folder.schedule.points)
+            tell("stopped", f"{saved} of {total} points are saved in {folder.path}; --resume measures the rest")
+        raise
+
+
+def _count(share: float) -> None:
+    if sys.stderr.isatty():
+        tell("progress", f"{share:.0%} done")
+
+
+def _wait(instruction: str) -> None:
+    tell("operator", f"{instruction}, then press Enter")
+    if not (sys.stdin and sys.stdin.readline()):
+        raise InputError("the plan waits for an operator, and standard input has ended; run it at a terminal")

@@ -1,0 +1,48 @@
+"""The page to print and sign for a sweep."""
+
+from itertools import groupby
+
+from band2.reports import analysis_html, sweep_plot, sweep_text
+from band2.reports.page import render_page
+from band2.sweep.record import PointResult
+from band2.sweep.run import Run
+from band2.verdict import Verdict
+
+MOST_SHEETS = 30
+MAP_COLUMNS = 12
+_ALWAYS_PLOTTED = ("mer_db", "peak_deviation_hz")
+
+
+def html_report(run: Run) -> str:
+    """Return one self-contained page, which opens with the map of margins."""
+    frequencies = run.schedule.plan.sweep.frequencies
+    sheets = _worth_a_sheet(run)
+    ladders = [ladder for ladder in run.gain_ladders() if len(ladder) > 1]
+    measured = {name for result in run.results if result.analysis for name in result.analysis.figures}
+    wanted = dict.fromkeys([*_ALWAYS_PLOTTED, *(limit.figure for limit in run.schedule.limits)])
+    return render_page(
+        "sweep.html",
+        run=run,
+        words=sweep_text,
+        frequencies=frequencies,
+        column_groups=[slice(first, first + MAP_COLUMNS) for first in range(0, len(frequencies), MAP_COLUMNS)],
+        margin_map=sweep_text.margin_map(run),
+        # Generators, so that one figure and one point's arrays are in memory at a time.
+        gain_figures=(
+            sweep_plot.gain_figure(list(alike)) for _, alike in groupby(ladders, lambda ladder: ladder[0].point.label)
+        ),
+        analysis_figures=(sweep_plot.analysis_figure(run, name) for name in wanted if name in measured),
+        sheets=(run.with_plots(result.point) for result in sheets),
+        point_rows=map(sweep_text.point_row, run.results),
+        with_sheet={result.point.number for result in sheets},
+        analysis_section=analysis_html.section,
+    )
+
+
+def _worth_a_sheet(run: Run) -> list[PointResult]:
+    """Return the worst point of each signal, then the worst of those that did not pass, in the order measured."""
+    ranked = sorted(run.results, key=sweep_text.severity)
+    worst_of_each = {result.point.label: result for result in reversed(ranked)}
+    candidates = [*worst_of_each.values(), *(result for result in ranked if result.verdict is not Verdict.PASS)]
+    chosen = list({result.point.number: result for result in candidates}.values())[:MOST_SHEETS]
+    return sorted(chosen, key=lambda result: result.point.number)

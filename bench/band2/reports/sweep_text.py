@@ -1,0 +1,156 @@
+"""A sweep in words and rows, and on a terminal."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from band2.quantities import format_duration, format_frequency
+from band2.reports.console import line, number, table, verdict_text
+from band2.reports.radios import radio_name
+from band2.sweep.points import Schedule
+from band2.sweep.record import PointResult
+from band2.sweep.run import Run, highest_passing
+from band2.verdict import Verdict
+
+POINT_HEADERS = (">No.", "Signal", ">MHz", ">Gain dB", "Verdict", ">Margin dB", ">At kHz", "Cause")
+LADDER_HEADERS = ("Signal", ">MHz", ">Highest gain that complies, dB", ">Margin there, dB")
+_MOST_EXPLAINED = 10
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A signal at a frequency, in the map: its worst point over all gains."""
+
+    result: PointResult
+    margin: str
+
+
+def severity(result: PointResult) -> tuple[int, float]:
+    """Sort the worst first: by verdict, then by margin."""
+    margin_db = result.grade.worst.margin_db
+    return -list(Verdict).index(result.verdict), -1e9 if margin_db is None else margin_db
+
+
+def margin_map(run: Run) -> dict[str, list[Cell]]:
+    """Return each signal's cells, in the plan's order of frequencies."""
+    rows: dict[str, list[Cell]] = {}
+    for ladder in run.gain_ladders():
+        worst = min(ladder, key=severity)
+        rows.setdefault(worst.point.label, []).append(Cell(worst, number(worst.grade.worst.margin_db, "+.1f")))
+    return rows
+
+
+def tally(run: Run) -> str:
+    counts = Counter(result.verdict for result in run.results)
+    total = len(run.results)
+    return f"{total} point{'s' * (total != 1)}: " + ", ".join(
+        f"{counts[each]} {each}" for each in Verdict if counts[each]
+    )
+
+
+def point_row(result: PointResult) -> list[str]:
+    """Return a point's cells under POINT_HEADERS."""
+    point, worst = result.point, result.grade.worst
+    causes: list[str] = list(result.grade.causes)
+    if result.blame:
+        causes.append(f"fault: {result.blame.culprit}")
+    if result.analysis and result.analysis.reasons:
+        causes.append("analysis")
+    return [
+        str(point.number),
+        point.label,
+        megahertz(point.frequency_hz),
+        number(result.gain_db, "g"),
+        result.verdict,
+        number(worst.margin_db, "+.1f"),
+        number(worst.offset_hz and worst.offset_hz / 1e3, "+.1f"),
+        ", ".join(causes),
+    ]
+
+
+def ladder_rows(run: Run) -> list[list[str]]:
+    """Return the cells under LADDER_HEADERS, if the plan has several gains."""
+    rows = []
+    for ladder in (ladder for ladder in run.gain_ladders() if len(ladder) > 1):
+        point, best = ladder[0].point, highest_passing(ladder)
+        found = [number(best.gain_db, "g"), number(best.grade.worst.margin_db, "+.1f")] if best else ["none", "-"]
+        rows.append([point.label, megahertz(point.frequency_hz), *found])
+    return rows
+
+
+def bench_rows(run: Run) -> Iterator[tuple[str, str]]:
+    """Yield who measured what, and with which radios."""
+    plan = run.schedule.plan
+    yield "Device under test", plan.about.device or "not stated"
+    yield "Operator", plan.about.operator or "not stated"
+    yield "Started", run.started
+    yield "Transmitter", radio_name(run.radios["tx"]) if "tx" in run.radios else "driven by something else"
+    yield "Receiver", radio_name(run.radios["rx"])
+    if plan.radios.path_loss_db is not None:
+        yield "Path loss", f"{plan.radios.path_loss_db:g} dB, as stated"
+    yield "Plan", f"{run.schedule.path.name}, digest {run.schedule.digest[:16]}"
+
+
+def caveats(run: Run) -> list[str]:
+    simulated = any(result.grade.inputs["origin"] == "simulated" for result in run.results)
+    return ["These results come from a simulated radio; no hardware was measured."] if simulated else []
+
+
+def explanation(result: PointResult) -> list[str]:
+    """Return why a point did not pass, and what repeating it showed."""
+    blame = result.blame
+    told = blame is None or any(blame.text in reason for reason in result.reasons)
+    return [*result.reasons, *([] if told or blame is None else [f"The {blame.culprit} is the cause. {blame.text}"])]
+
+
+def megahertz(hz: float) -> str:
+    return f"{hz / 1e6:.1f}" if hz % 1e5 == 0 else f"{hz / 1e6:.10g}"
+
+
+def sweep_text(run: Run, report: Path) -> Group:
+    """Return the verdict, a row for each point, and the reasons for the worst."""
+    rows: list[Sequence[str | Text]] = [
+        [verdict_text(cell) if isinstance(cell, Verdict) else cell for cell in point_row(each)] for each in run.results
+    ]
+    troubled = sorted(filter(explanation, run.results), key=severity)
+    reasons = [line(f"{each.point.name}: {text}") for each in troubled[:_MOST_EXPLAINED] for text in explanation(each)]
+    if len(troubled) > _MOST_EXPLAINED:
+        reasons.append(line(f"The report explains {len(troubled) - _MOST_EXPLAINED} more points."))
+    ladders = ladder_rows(run)
+    highest: list[RenderableType] = [line(), table(LADDER_HEADERS, ladders)] if ladders else []
+    return Group(
+        line(verdict_text(run.verdict), f"  {tally(run)}"),
+        *(line(f"Note: {note}", style="dim") for note in caveats(run)),
+        line(),
+        table(POINT_HEADERS, rows),
+        *highest,
+        line(),
+        *reasons,
+        line(f"Report: {report}"),
+    )
+
+
+def schedule_text(schedule: Schedule) -> Group:
+    """Return the points of a plan that has not run."""
+    unset = "lowest" if schedule.stimuli else "-"
+    rows = [
+        (
+            str(each.number),
+            each.label,
+            format_frequency(each.frequency_hz),
+            unset if each.gain_db is None else f"{each.gain_db:g}",
+        )
+        for each in schedule.points
+    ]
+    expected = format_duration(schedule.expected_s)
+    unchecked = [line("No real radio was opened, so their ranges are checked only when the run starts.")]
+    return Group(
+        table((">No.", "Signal", ">Frequency", ">Gain dB"), rows),
+        line(),
+        line(f"Points: {len(rows)}. Expected time: about {expected}, without repeats or pauses."),
+        *(unchecked if schedule.real_radios else []),
+    )

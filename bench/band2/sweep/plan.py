@@ -1,0 +1,170 @@
+"""The plan of a sweep, as its TOML file spells it. docs/sweeps.md explains each key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from band2.errors import InputError
+from band2.options import Decibels, Frequency, Lowered, Rate, parse_model
+from band2.quantities import format_frequency, parse_duration, parse_frequency
+from band2.systems.catalogue import find_system
+from band2.text import read_toml
+from band2_hardware.backends import parse_uri
+
+VERSION = 1
+MAX_POINTS = 10_000
+RASTER_HZ = 100e3
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _uri(text: str) -> str:
+    parse_uri(text)
+    return text.strip()
+
+
+def _radio_frequency(hz: float) -> float:
+    if hz < 1e6:
+        raise ValueError(f'{format_frequency(hz)} is no radio frequency; write it with its unit, like "98.1M"')
+    return hz
+
+
+def _frequencies(value: Any) -> Any:
+    """Spell out each range of the form {start, stop, step} in a list of frequencies."""
+    spelled: list[Any] = []
+    for item in _listed(value):
+        spelled += _raster(item) if isinstance(item, dict) else [item]
+        if len(spelled) > MAX_POINTS:
+            raise ValueError(f"there are over {MAX_POINTS} of them; split the plan")
+    return spelled
+
+
+def _raster(table: dict[str, Any]) -> list[float]:
+    span = parse_model(_Span, table, "in a range")
+    if any(hz % RASTER_HZ for hz in (span.start, span.stop, span.step)):
+        raise ValueError("a range lies on the 100 kHz raster; round its start, stop and step, or list the frequencies")
+    if span.stop < span.start:
+        raise ValueError("the range stops below its start; swap the two")
+    count = int((span.stop - span.start) // span.step) + 1
+    return [span.start + index * span.step for index in range(min(count, MAX_POINTS + 1))]
+
+
+def _system_table(value: Any) -> Any:
+    return {"system": value} if isinstance(value, str) else value
+
+
+_Uri = Annotated[str, AfterValidator(_uri)]
+_RadioFrequency = Annotated[float, BeforeValidator(parse_frequency), AfterValidator(_radio_frequency)]
+_Duration = Annotated[float, BeforeValidator(parse_duration)]
+
+
+class _Span(_Table):
+    start: _RadioFrequency
+    stop: _RadioFrequency
+    step: Annotated[Frequency, Field(gt=0)] = RASTER_HZ
+
+
+class SystemEntry(_Table):
+    """A system. Every other key is one of its options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    system: Annotated[str, AfterValidator(lambda name: find_system(name).name)]
+
+
+class About(_Table):
+    operator: str | None = None
+    device: str | None = None
+
+
+class Radios(_Table):
+    tx: _Uri | None = None
+    rx: _Uri
+    path_loss_db: Annotated[Decibels, Field(ge=0, le=200)] | None = None
+    dut_power_dbm: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
+    rate: Rate | None = None
+    rx_gain_db: Decibels | None = None
+
+
+class Sweep(_Table):
+    systems: Annotated[
+        list[Annotated[SystemEntry, BeforeValidator(_system_table)]], BeforeValidator(_listed), Field(min_length=1)
+    ]
+    frequencies: Annotated[list[_RadioFrequency], BeforeValidator(_frequencies), Field(min_length=1)]
+    gains_db: Annotated[list[Decibels], BeforeValidator(_listed)] = []
+    duration: _Duration = 1.0
+    max_duration: _Duration | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    noise_shaping: bool = False
+    pause: bool = False
+    operator_floor: bool = False
+    recheck: bool = True
+    keep: Annotated[Literal["all", "failing", "none"], Lowered] = "all"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.systems) * len(self.frequencies) * max(1, len(self.gains_db))
+        if count > MAX_POINTS:
+            raise ValueError(f"{count} points are over the limit of {MAX_POINTS}; split the plan")
+        for key in ("systems", "frequencies", "gains_db"):
+            if len(set(map(repr, getattr(self, key)))) < len(getattr(self, key)):
+                raise ValueError(f"{key} lists one entry twice; keep one")
+        if self.max_duration is not None and self.max_duration < self.duration:
+            raise ValueError("max_duration is less than duration; raise it or leave it out")
+        return self
+
+
+class Grading(_Table):
+    mask: str | None = None
+    subtract_floor: bool = False
+    cross_correlate: bool = False
+    path: str | None = None
+    guard_band: str | None = None
+    uncertainty_db: Decibels = 0.0
+
+
+class Limits(_Table):
+    min: dict[str, str] = {}
+    max: dict[str, str] = {}
+
+
+class Plan(_Table):
+    """A whole plan. There is no key for consent to transmit, and there never may be."""
+
+    version: Annotated[int, Field(ge=1)] = VERSION
+    about: About = About()
+    radios: Radios
+    sweep: Sweep
+    grading: Grading = Grading()
+    analysis: Limits | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sweep, grading, ours = self.sweep, self.grading, self.radios.tx is not None
+        for wrong, cure in (
+            (not ours and sweep.gains_db, "gains_db needs a transmitter; add radios.tx or leave it out"),
+            (not ours and sweep.noise_shaping, "noise_shaping needs a transmitter; add radios.tx or leave it out"),
+            (ours and sweep.operator_floor, "with radios.tx the floor is always measured; leave operator_floor out"),
+            (grading.subtract_floor and grading.cross_correlate, "choose one of subtract_floor and cross_correlate"),
+        ):
+            if wrong:
+                raise ValueError(cure)
+        return self
+
+
+def read_plan(path: Path) -> Plan:
+    """Read a plan and check all that the file alone can show."""
+    document = read_toml(path)
+    if isinstance(version := document.get("version"), int) and version > VERSION:
+        raise InputError(f"{path} is a plan of version {version}, and this release reads {VERSION}; upgrade band2")
+    for table in (document, *document.values()):
+        if isinstance(table, dict) and (key := next((key for key in table if key.startswith("allow")), None)):
+            raise InputError(f"{path}: a plan cannot give consent; remove {key}, and pass the flag to band2 sweep")
+    return parse_model(Plan, document, str(path))

@@ -1,0 +1,183 @@
+"""A plan made ready to run: its signals, its points, and every check that needs no radio."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from band2.analysis.limits import Limit, parse_limits
+from band2.emissions.decision import DecisionRule
+from band2.emissions.mask import BUILT_IN, Mask, load_mask
+from band2.errors import InputError
+from band2.quantities import format_frequency
+from band2.recordings.recording import Provenance
+from band2.recordings.response import read_response
+from band2.sweep.capture import RxSettings, subject_of
+from band2.sweep.media import Files
+from band2.sweep.plan import Plan, SystemEntry, read_plan
+from band2.sweep.safety import Consent, check_band, check_path_loss
+from band2.sweep.stimulus import Stimulus, system_stimulus
+from band2.sweep.transmit import TxSettings
+from band2_hardware.backends import parse_uri
+
+_FILE_OPTIONS = ("payload", "audio")
+_OVERHEAD_S = 0.3
+"""A rough allowance at each point for tuning, finding the gain and grading."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """One measurement of a sweep."""
+
+    number: int
+    label: str
+    """The system with the options that the plan gives it."""
+    system: str
+    frequency_hz: float
+    gain_db: float | None
+    """None for the transmitter's lowest, or where it is not ours."""
+
+    @property
+    def name(self) -> str:
+        gain = "" if self.gain_db is None else f", gain {self.gain_db:g} dB"
+        return f"{self.label} at {format_frequency(self.frequency_hz)}{gain}"
+
+    @property
+    def stem(self) -> str:
+        return f"{self.number:04d}_{self.system}_{round(self.frequency_hz / 1e3)}kHz"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """All that a run needs of its plan."""
+
+    path: Path
+    plan: Plan
+    points: tuple[Point, ...]
+    subjects: Mapping[str, Provenance]
+    stimuli: Mapping[str, Stimulus]
+    """Both by label. There are no stimuli where the transmitter is not ours."""
+    mask: Mask | None
+    response: Path | None
+    limits: tuple[Limit, ...]
+    digest: str
+    """Of what the plan means, files included; comments and spelling do not count."""
+
+    @property
+    def files(self) -> Files:
+        return Files(self.path.parent)
+
+    @property
+    def real_radios(self) -> list[str]:
+        return [uri for uri in (self.plan.radios.tx, self.plan.radios.rx) if uri and parse_uri(uri)[0].real]
+
+    def tx_settings(self, point: Point) -> TxSettings:
+        return TxSettings(point.gain_db, self.plan.radios.rate, self.plan.sweep.noise_shaping)
+
+    @property
+    def rx_settings(self) -> RxSettings:
+        radios, grading = self.plan.radios, self.plan.grading
+        return RxSettings(
+            self.plan.sweep.duration,
+            radios.rx_gain_db,
+            radios.rate,
+            channels=2 if grading.cross_correlate else 1,
+            # The floor's own scatter matters most where it is subtracted.
+            floor_share=1.0 if grading.subtract_floor else 0.5,
+        )
+
+    @property
+    def expected_s(self) -> float:
+        """About how long the run takes if no point is repeated and nobody is waited for."""
+        settings, floored = self.rx_settings, self.stimuli or self.plan.sweep.operator_floor
+        return len(self.points) * (settings.duration_s + (settings.floor_s if floored else 0) + _OVERHEAD_S)
+
+
+def schedule(path: Path, consent: Consent) -> Schedule:
+    """Read a plan and refuse it if anything is wrong that can be known without opening a radio."""
+    plan = read_plan(path)
+    try:
+        ready = _schedule(path, plan)
+        _check_safety(ready, consent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return ready
+
+
+def _schedule(path: Path, plan: Plan) -> Schedule:
+    sweep, grading, folder = plan.sweep, plan.grading, path.parent
+    entries = {_label(entry): (entry.system, _options(entry, folder)) for entry in sweep.systems}
+    gains: list[float | None] = [*sorted(sweep.gains_db)] or [None]
+    # Systems change slowest, so that each waveform is made once, and gains rise, so that trouble shows at low power.
+    points = tuple(
+        Point(number, label, entries[label][0], frequency_hz, gain_db)
+        for number, (label, frequency_hz, gain_db) in enumerate(product(entries, sweep.frequencies, gains), 1)
+    )
+    subjects = {label: subject_of(*entry) for label, entry in entries.items()}
+    stimuli = {label: system_stimulus(*entry, sweep.seed) for label, entry in entries.items() if plan.radios.tx}
+
+    DecisionRule.parse(grading.guard_band, grading.uncertainty_db)
+    own_mask = _beside(folder, grading.mask) if grading.mask and grading.mask.lower() not in BUILT_IN else None
+    mask = load_mask(own_mask or grading.mask) if grading.mask else None
+    response = _beside(folder, grading.path) if grading.path else None
+    if response:
+        _check_response(response, sweep.frequencies)
+    limits = parse_limits(plan.analysis.min, plan.analysis.max) if plan.analysis else ()
+    for limit in limits:
+        if not any(limit.applies_to(entry.system) for entry in sweep.systems):
+            raise InputError(f"no system of this plan has the figure {limit.figure}; remove that limit")
+
+    named = [value for _, options in entries.values() for value in options.values() if isinstance(value, Path)]
+    digest = _digest(plan, [*named, *filter(None, [own_mask, response])])
+    return Schedule(path, plan, points, subjects, stimuli, mask, response, limits, digest)
+
+
+def _label(entry: SystemEntry) -> str:
+    return " ".join([entry.system, *(f"{key}={value}" for key, value in (entry.model_extra or {}).items())])
+
+
+def _options(entry: SystemEntry, folder: Path) -> dict[str, Any]:
+    """Return a system's options, with each file that lies beside the plan as a path."""
+    options = dict(entry.model_extra or {})
+    for key in options.keys() & _FILE_OPTIONS:
+        if (file := _beside(folder, str(options[key]))).suffix or file.is_file():
+            options[key] = file
+    return options
+
+
+def _beside(folder: Path, name: str) -> Path:
+    """A plan that was written on Windows may be run on Linux."""
+    if "\0" in name:
+        raise InputError(f"{name!r} is not a file name; give a path from the plan's folder")
+    return folder / name.replace("\\", "/")
+
+
+def _check_response(path: Path, frequencies_hz: list[float]) -> None:
+    known_hz = read_response(path).frequency_hz
+    for frequency_hz in frequencies_hz:
+        if not known_hz[0] <= frequency_hz <= known_hz[-1]:
+            raise InputError(f"{path} does not reach {format_frequency(frequency_hz)}; measure the path there too")
+
+
+def _check_safety(ready: Schedule, consent: Consent) -> None:
+    radios = ready.plan.radios
+    for point in ready.points if ready.stimuli else ():
+        check_band(point.label, point.frequency_hz, ready.stimuli[point.label].channel, consent)
+    if radios.tx and "file" in (parse_uri(radios.tx)[0].name, parse_uri(radios.rx)[0].name):
+        raise InputError("a file neither hears a transmitter nor is heard by a receiver; to replay one, leave tx out")
+    if not ready.real_radios:
+        return
+    if radios.path_loss_db is None:
+        raise InputError("a plan with real radios states the loss between them; add path_loss_db to [radios]")
+    check_path_loss(radios.tx, radios.rx, radios.path_loss_db, radios.dut_power_dbm)
+
+
+def _digest(plan: Plan, files: list[Path]) -> str:
+    digest = hashlib.sha256(json.dumps(plan.model_dump(), sort_keys=True, default=str).encode())
+    for file in sorted(files):
+        with file.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()

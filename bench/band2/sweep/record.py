@@ -1,0 +1,117 @@
+"""What a sweep finds, and its way into a file and back. Nothing is pickled."""
+
+import io
+import json
+import types
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from enum import Enum
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from band2.analysis.result import Analysis
+from band2.emissions.result import Grade
+from band2.sweep.points import Point
+from band2.verdict import Verdict, overall
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Blame:
+    """Whose fault a failure was, as repeating the point showed."""
+
+    culprit: Literal["transmitter", "receiver", "unknown"]
+    text: str
+
+
+@dataclass(frozen=True)
+class PointResult:
+    """All that was found at one point."""
+
+    point: Point
+    grade: Grade
+    blame: Blame | None = None
+    analysis: Analysis | None = None
+    capture: str | None = None
+    """The kept recording, from the run's folder."""
+
+    @property
+    def verdict(self) -> Verdict:
+        return overall(filter(None, [self.grade.verdict, self.analysis.verdict if self.analysis else None]))
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return self.grade.reasons + (self.analysis.reasons if self.analysis else ())
+
+    @property
+    def gain_db(self) -> float | None:
+        """The transmit gain as read back."""
+        gain_db: float | None = self.grade.inputs["radios"].get("tx", {}).get("gain_db")
+        return gain_db
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the result as it appears in results.json: that of `band2 grade`, with more."""
+        return self.grade.as_dict() | {
+            "verdict": self.verdict,
+            "reasons": self.reasons,
+            "system": self.point.system,
+            "point": self.point.number,
+            "label": self.point.label,
+            "gain_db": self.gain_db,
+            "capture": self.capture,
+            "mask_verdict": self.grade.verdict,
+            "blame": self.blame,
+            "analysis": self.analysis and self.analysis.as_dict(),
+        }
+
+
+def to_bytes(record: object) -> bytes:
+    """Return a dataclass as an .npz file: its arrays, and all else as JSON."""
+    arrays: dict[str, Any] = {}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name := f"array{len(arrays)}"] = value
+            return {"array": name}
+        if isinstance(value, np.generic):
+            return value.item()
+        return {each.name: getattr(value, each.name) for each in fields(value)} if is_dataclass(value) else dict(value)
+
+    document = np.frombuffer(json.dumps(record, default=plain).encode(), np.uint8)
+    stream = io.BytesIO()
+    np.savez(stream, document=document, **arrays)
+    return stream.getvalue()
+
+
+def from_file(kind: type[T], path: Path, without: Collection[str] = ()) -> T:
+    """Read what `to_bytes` made. Fields named in `without` have their arrays left empty, to save memory."""
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+
+        def built(hint: Any, value: Any, skipped: bool) -> Any:
+            if isinstance(value, dict) and value.keys() == {"array"}:
+                return np.empty(0) if skipped else stored[value["array"]]
+            if value is None:
+                return None
+            origin, arguments = get_origin(hint), get_args(hint)
+            if origin in (Union, types.UnionType):
+                return built(arguments[0], value, skipped)
+            if origin is tuple:
+                return tuple(built(arguments[0], item, skipped) for item in value)
+            if origin is Mapping:
+                return {key: built(arguments[1], item, skipped) for key, item in value.items()}
+            if isinstance(hint, type) and is_dataclass(hint):
+                hints = _hints(hint)
+                return hint(**{key: built(hints[key], item, skipped or key in without) for key, item in value.items()})
+            return hint(value) if isinstance(hint, type) and issubclass(hint, Enum) else value
+
+        record: T = built(kind, json.loads(stored["document"].tobytes()), False)
+        return record
+
+
+@cache
+def _hints(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind)

@@ -1,0 +1,99 @@
+"""Running a plan."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from band2.errors import InputError
+from band2.sweep.bench import Bench, describe, open_bench
+from band2.sweep.capture import channel_of, plan_rx
+from band2.sweep.folder import Folder
+from band2.sweep.measuring import Measuring
+from band2.sweep.media import file_of
+from band2.sweep.points import Point, Schedule
+from band2.sweep.record import PointResult
+from band2.sweep.safety import Consent
+from band2.sweep.transmit import plan_tx
+from band2.verdict import Verdict, overall
+from band2_hardware.errors import RadioSettingError
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished sweep, of which each report is a function."""
+
+    schedule: Schedule
+    started: str
+    radios: Mapping[str, Mapping[str, Any]]
+    results: tuple[PointResult, ...]
+    """In the order of the points, without the arrays that only plots need."""
+    with_plots: Callable[[Point], PointResult]
+
+    @property
+    def verdict(self) -> Verdict:
+        return overall(result.verdict for result in self.results)
+
+    def gain_ladders(self) -> Iterator[list[PointResult]]:
+        """Yield the results of each signal and frequency, by rising gain."""
+        for _, ladder in groupby(self.results, lambda result: (result.point.label, result.point.frequency_hz)):
+            yield list(ladder)
+
+
+def highest_passing(ladder: list[PointResult]) -> PointResult | None:
+    return next((result for result in reversed(ladder) if result.verdict is Verdict.PASS), None)
+
+
+def run_sweep(
+    folder: Folder,
+    consent: Consent,
+    *,
+    wait: Callable[[str], None],
+    progress: Callable[[float], None] = lambda share: None,
+) -> Run:
+    """Measure the points that `folder` lacks, saving each as it ends. `wait` asks the operator to do something."""
+    schedule, remaining = folder.schedule, folder.remaining()
+    if remaining:
+        with open_bench(schedule.plan.radios.tx, schedule.plan.radios.rx, consent, schedule.files) as bench:
+            check_points(bench, schedule)
+            radios = {"rx": describe(bench.receiver, bench.rx_limits)}
+            folder.start(radios | ({"tx": describe(bench.tx, bench.tx_limits)} if bench.tx else {}))
+            for done, point in enumerate(remaining, 1):
+                _keep(folder, *Measuring(bench, schedule, point, folder.work, wait).result())
+                progress(done / len(remaining))
+    run, results = folder.run(), tuple(map(folder.load, schedule.points))
+    return Run(schedule, run["started"], run["radios"], results, lambda point: folder.load(point, with_plots=True))
+
+
+def rehearse(schedule: Schedule, consent: Consent) -> None:
+    """Check a plan against its radios' ranges, unless that would mean opening a real one."""
+    if not schedule.real_radios:
+        with open_bench(schedule.plan.radios.tx, schedule.plan.radios.rx, consent, schedule.files) as bench:
+            check_points(bench, schedule)
+
+
+def check_points(bench: Bench, schedule: Schedule) -> None:
+    """Refuse the plan if the radios cannot measure every point of it. Nothing is configured."""
+    plan = schedule.plan
+    longest = replace(schedule.rx_settings, duration_s=plan.sweep.max_duration or plan.sweep.duration)
+    replayed = file_of(plan.radios.rx) and bench.files.open(str(file_of(plan.radios.rx)))
+    floored = replayed.provenance.floor if replayed else plan.radios.tx or plan.sweep.operator_floor
+    if plan.grading.subtract_floor and not floored:
+        raise InputError(f"{schedule.path}: subtract_floor needs a floor; add radios.tx, or set operator_floor = true")
+    for point in schedule.points:
+        try:
+            if stimulus := schedule.stimuli.get(point.label):
+                plan_tx(bench, stimulus, point.frequency_hz, schedule.tx_settings(point))
+            plan_rx(bench, point.frequency_hz, channel_of(schedule.subjects[point.label]), longest)
+        except (InputError, RadioSettingError) as error:
+            raise InputError(f"{schedule.path}: {point.name}: {error}") from error
+
+
+def _keep(folder: Folder, result: PointResult, capture: Path) -> None:
+    keep = folder.schedule.plan.sweep.keep
+    kept = keep == "all" or (keep == "failing" and result.verdict is not Verdict.PASS)
+    name = folder.capture_name(result.point) if kept else None
+    source = name or result.point.name
+    analysis = result.analysis and replace(result.analysis, source=source)
+    folder.save(replace(result, grade=replace(result.grade, source=source), analysis=analysis, capture=name), capture)
