@@ -162,6 +162,13 @@ def test_header_words_are_read_and_never_guessed(read, line, rbw_hz, detector):
     assert (trace.rbw_hz, trace.detector) == (rbw_hz, detector)
 
 
+def test_a_trace_mode_in_a_heading_belongs_to_its_column(read):
+    text = "Level,Max Hold,Frequency\n" + rows("{db},{low},{hz}")
+    assert_spectrum(read(text))
+    assert [read(text, trace_number=number).trace_mode for number in (1, 2)] == [None, "max-hold"]
+    assert read("# 1 kHz RBW, max hold\n" + rows("{hz},{db}")).trace_mode == "max-hold"
+
+
 def test_the_user_outranks_the_file_and_is_told_of_a_difference(read):
     trace = read(EXPORTS["keysight-x"].replace("3dB", "6dB"), rbw_hz=300, detector="Sample", averaging="power")
     assert (trace.rbw_hz, trace.rbw_edge_db, trace.detector) == (300, 3, "sample")

@@ -57,7 +57,7 @@ def test_files_over_a_limit_are_refused_within_a_gigabyte(tmp_path):
         "64 MiB": b"",
         "2,000,000 lines": b"1,-1\n" * 2_000_001,
         "1,000,000 characters": b"1," + b"9" * 2_000_000,
-        "8,000,000 values": b"2024-01-01, 10:00:00, 0, 9e12, 1, 1, -1\n",
+        "5,000,000 values": b"2024-01-01, 10:00:00, 0, 9e12, 1, 1, -1\n",
     }
     for limit, content in files.items():
         (tmp_path / limit).write_bytes(content)

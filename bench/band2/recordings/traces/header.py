@@ -44,7 +44,7 @@ def _quantity(units: str) -> str:
 _FREQUENCY = _quantity("[kmg]?hz|[km]")
 _DURATION = _quantity("[muµ]?s|sec")
 _PATTERNS = [
-    (name, re.compile(r"(?<![\w/:])(?<!/ )(?<!auto )" + pattern, re.IGNORECASE))
+    (name, re.compile(r"(?<![\w/:])(?<!/ )(?<!auto )(?<!\bno )" + pattern, re.IGNORECASE))
     for name, pattern in (
         ("rbw", r"(?:rbw|res(?:olution|\.)?[ _]?(?:bandwidth|bw))" + _FREQUENCY),
         ("rbw", _FIRST + _NUMBER + r" ?(?P<unit>[km]?hz) rbw\b"),
@@ -61,7 +61,7 @@ _PATTERNS = [
         ("detector", r"(?P<value>(?:(?:quasi|neg\w*|min)[ -])?\w+) detector(?![ ]*[:=]|\t+(?:rms|sample|peak))"),
         ("detector", r"det(?:ector|ection)?(?:[ _](?:type|mode))?" + _WORDS),
         ("trace_mode", r"trace[ _]?(?:mode|type)" + _WORDS),
-        ("trace_mode", _FIRST + r"(?:[^\t]*[\t,;] ?)*?(?P<value>m(?:ax|in)[ -]?hold)(?![\s:=,;]+(?:off|no|0|false))"),
+        ("trace_mode", r"(?P<value>m(?:ax|in)[ -]?hold)(?![\s:=,;]+(?:off|no|0|false))"),
         ("averaging", r"(?:(?:average|averaging|avg)[ _](?:type|mode)|averaging)" + _WORDS),
         ("math", _FIRST + r"(?:trace math|normalize)\t(?P<value>.*)"),
         ("x_unit", r"(?:x[- ]?(?:axis )?units?|freq(?:uency)?[ _]unit)" + _WORDS),

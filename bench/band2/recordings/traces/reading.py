@@ -182,7 +182,8 @@ def _settle_analyser(column: Column, dialect: Dialect, facts: _Facts) -> None:
         detector = "rms"
     facts.settle("detector", detector)
     heading = column.table.names[column.index].lower().removeprefix("sa ")
-    mode = facts.settle("trace_mode", header.choice(stated.get("trace_mode", heading), header.TRACE_MODES))
+    worded = stated.get("trace_mode") or header.settings_in(heading).get("trace_mode", heading)
+    mode = facts.settle("trace_mode", header.choice(worded, header.TRACE_MODES))
     # An analyser saves its count whether or not this trace uses it, and 0 stands for a running average.
     counted = mode == "average" or (mode is None and dialect is PLAIN)
     facts.settle("sweeps", int(stated.get("sweeps", 0)) or None if counted else None)

@@ -16,6 +16,8 @@ from band2.recordings.traces.dialects import PLAIN, Dialect
 from band2.recordings.traces.header import settings_in, units_in
 
 MAX_TEXT_LINES = 100_000
+MAX_HEADER_LINES = 5000
+MAX_TABLES = 1000
 MAX_COLUMNS = 64
 """Cells further to the right are not read."""
 
@@ -127,6 +129,8 @@ class _Scanner:
             return
         if self.open is None:
             self._check_commas(place, point)
+            if len(self.drafts) == MAX_TABLES:
+                raise over_limit(self.sheet.source, MAX_TABLES, "tables")
             width = min(max(len(point), len(self.names), 2), MAX_COLUMNS)
             self.open = _Draft(self.names, self.frequency_column, self.settings, self.number, width)
             self.drafts.append(self.open)
@@ -147,9 +151,7 @@ class _Scanner:
         return cells if self.open or sum(map(_stands_for_number, cells[:MAX_COLUMNS])) > 1 else None
 
     def _take_text(self, place: int, cells: list[str]) -> None:
-        self.text_lines += 1
-        if self.text_lines > MAX_TEXT_LINES:
-            raise over_limit(self.sheet.source, MAX_TEXT_LINES, "lines of text")
+        self._count_text_line()
         line = (" " if self.sheet.delimiter == " " else "\t").join(cells)[:_LONGEST_TEXT]
         if self.open and self.in_data and _is_damaged_point(cells) and "\n" in self.sheet.text[place : place + 999]:
             raise self.sheet.error(place, f"has no readable frequency in {line[:40]!r}; mend or remove that line")
@@ -161,12 +163,24 @@ class _Scanner:
         if self.dialect.data_until and re.match(self.dialect.data_until, line, re.IGNORECASE):
             self._close()
         found = settings_in(line)
+        if found.keys() == {"trace_mode"} and len(cells) > 1 and _frequency_column(cells) is not None:
+            found = {}  # A heading: the mode is that of one column, not of all.
         for name, text in found.items():
             self._take_setting(name, text)
         if not found and not self.dialect.point:
             self._take_heading(cells, line)
         if self.dialect.data_after and re.match(self.dialect.data_after, line, re.IGNORECASE):
             self.in_data = True
+
+    def _count_text_line(self) -> None:
+        self.text_lines += 1
+        if self.text_lines > MAX_TEXT_LINES:
+            raise over_limit(self.sheet.source, MAX_TEXT_LINES, "lines of text")
+        if self.text_lines > MAX_HEADER_LINES and not self.drafts:
+            raise InputError(
+                f"{self.sheet.source} has no frequency and level in its first {MAX_HEADER_LINES:,} lines, the limit "
+                "for a header; check that it is a trace"
+            )
 
     def _take_setting(self, name: str, text: str) -> None:
         own = f"own {name}"
