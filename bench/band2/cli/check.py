@@ -1,0 +1,54 @@
+"""band2 check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from band2.cli.options import Jobs, Json, Junit, Scheduler
+from band2.cli.output import Status, answer, check_outputs, finish, progress, tell
+from band2.files import check_writable, write_file
+
+
+def command(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="FOLDER_OR_MANIFEST...", help="A manifest, or a folder with a manifest.toml."),
+    ],
+    update: Annotated[bool, typer.Option("--update", help="Record today's margins as the baseline.")] = False,
+    junit: Junit = None,
+    json_path: Json = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Grade the recordings of a manifest, and compare with its verdicts and margins.
+
+    Exit status: 0 if all are as expected; else 2 if any is unreadable, 1 if any differs, 3 if any became inconclusive.
+    """
+    from band2.archive.baseline import baseline_path
+    from band2.archive.cases import load_cases, unlisted_recordings
+    from band2.archive.checking import Outcome, check_cases, overall_verdict
+    from band2.reports.checks import checks_junit, render_checks
+
+    cases = load_cases(*paths)
+    check_outputs(junit, json_path, inputs=[file for case in cases for file in case.files()])
+    if update:
+        for manifest in dict.fromkeys(case.manifest for case in cases):
+            check_writable(baseline_path(manifest))
+    unlisted = unlisted_recordings(paths, cases)
+    for path in unlisted:
+        tell("warning", f"{path} is in no manifest and is not checked; add a [[recording]] for it")
+    for case in cases:
+        if case.missing_from_baseline and not update:
+            tell("warning", f"{case.name} is not in {baseline_path(case.manifest)}; run band2 check --update")
+
+    with progress("Checking") as on_progress:
+        checks = check_cases(cases, update=update, jobs=jobs, scheduler=scheduler, on_progress=on_progress)
+    if junit:
+        write_file(junit, checks_junit(checks))
+    verdict = overall_verdict(checks)
+    results = [check.as_dict() for check in checks]
+    answer(results, json_path, lambda: render_checks(checks, update), verdict, unlisted=unlisted)
+    if any(check.outcome == Outcome.ERROR for check in checks):
+        raise typer.Exit(Status.BAD_INPUT)
+    finish(verdict)
