@@ -1,6 +1,7 @@
 """The receiver's floor: measured with no signal, or else the quantisation noise of the samples (rule 7)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -64,12 +65,13 @@ def measure_floor(recording: Recording, frequency_hz: float | None = None, reach
 
 def check_same_settings(floor: Recording, recording: Recording) -> None:
     """Refuse a floor capture that is known to have been made at other settings than the recording."""
-    gains = [each.provenance.radios.get("rx", {}).get("gain_db") for each in (floor, recording)]
-    for setting, theirs, ours, show in (
+    floor_gain_db, gain_db = (each.provenance.radios.get("rx", {}).get("gain_db") for each in (floor, recording))
+    settings: tuple[tuple[str, object, object, Callable[[float], str]], ...] = (
         ("sample rate", floor.sample_rate_hz, recording.sample_rate_hz, format_rate),
         ("centre", floor.center_hz, recording.center_hz, format_frequency),
-        ("gain", *gains, lambda gain_db: f"{gain_db:g} dB"),
-    ):
+        ("gain", floor_gain_db, gain_db, "{:g} dB".format),
+    )
+    for setting, theirs, ours, show in settings:
         if (
             isinstance(theirs, int | float)
             and isinstance(ours, int | float)

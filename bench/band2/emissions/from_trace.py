@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from band2.dsp.signal import Floats
 from band2.emissions.floor import Floor, measured_floor
@@ -80,7 +81,7 @@ def trace_reading(
     known = _floor(trace, floor, center_hz, spectrum, scatter)
     handicaps = _handicaps(trace, reference_db is not None)
 
-    at_most = np.fmax(level * line_gain, _with_whole_lines(spectrum)) * bias
+    at_most = np.fmax(level * line_gain, _with_whole_lines(spectrum, trace)) * bias
     at_least = level / min(math.exp(FAIL_SIGMAS * scatter), ratio(_UNAVERAGED_DB)) - known.most * math.exp(3 * scatter)
     if reference_db is None:
         at_least /= bias
@@ -197,15 +198,19 @@ def _resampled(offset_hz: Floats, density: Floats, grid: Floats, spacing_hz: flo
     return np.where(counts > 0, sums / np.maximum(counts, 1), between)
 
 
-def _with_whole_lines(spectrum: Spectrum) -> Floats:
-    """Return the level with each line at its full power, of which a point beside it reads only a share."""
+def _with_whole_lines(spectrum: Spectrum, trace: Trace) -> Floats:
+    """Return the level with each line at its full power, which is the sum of what it adds to the points about it."""
     level, step_hz = spectrum.level, spectrum.step_hz
-    if step_hz < BANDWIDTH_HZ / 4:
+    bandwidth_hz = max(BANDWIDTH_HZ, _line_bandwidth_hz(trace))
+    if not bandwidth_hz / 10 < step_hz <= 2 * NOISE_BANDWIDTHS[3] * WIDEST_TO_PASS_HZ:
         return level
-    reach = math.ceil(1.5 * BANDWIDTH_HZ / step_hz)
-    window = np.lib.stride_tricks.sliding_window_view(np.pad(level, reach, "edge"), 2 * reach + 1)
+    reach = math.ceil(1.2 * bandwidth_hz / step_hz) + 1
+    window = sliding_window_view(np.pad(level, reach, "edge"), 2 * reach + 1)
     beside = np.fmax(window[:, 0], window[:, -1])
     line = np.nansum(np.maximum(window - beside[:, None], 0), axis=1) * step_hz / BANDWIDTH_HZ
+    if trace.detector == "sample":
+        # Samples of a Gaussian sum to its area only within the first term of Poisson's formula.
+        line /= 1 - min(0.5, 2 * math.exp(-math.pi * (_line_bandwidth_hz(trace) / _spacing_hz(trace)) ** 2))
     return np.where(level >= np.fmax.reduce(window, axis=1), beside + line, level)
 
 

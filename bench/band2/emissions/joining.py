@@ -45,7 +45,7 @@ def levelled(
     through the filter. With none stated, the channel alone gives it. A disagreement widens the bounds.
     """
     noise = np.quantile(np.r_[seen.spectrum.between(-np.inf, np.inf), np.inf], 0.1, method="lower")
-    channel = ~layout.graded(filtered.offset_hz) & (np.abs(filtered.offset_hz) < min(map(abs, layout.span_hz)))
+    channel = layout.on_flat_top(filtered.offset_hz)
     there = np.interp(filtered.offset_hz, direct.offset_hz, direct.level)
     clear = channel & (seen.level > _CLEAR_OF_NOISE * noise) & (filtered.level > 0) & (there > 0)
     shown = np.sum(there[clear]) > 0.1 * np.nansum(there[channel])
@@ -85,7 +85,7 @@ def joined(direct: Reading, filtered: Sequence[Reading], layout: Layout) -> Read
     """Take each graded offset from the reading that sees deepest there, and 0 dBc from the direct one."""
     readings = [direct, *filtered]
     depth = np.nan_to_num([each.spectrum.background(8e3).level for each in readings], nan=np.inf)
-    best = np.where(layout.graded(direct.offset_hz), np.argmin(depth, axis=0), 0)
+    best = np.where(layout.on_flat_top(direct.offset_hz), 0, np.argmin(depth, axis=0))
 
     def chosen(arrays: Sequence[np.ndarray]) -> np.ndarray:
         return np.asarray(np.choose(best, arrays))

@@ -71,11 +71,14 @@ class Layout:
         limits = [10 ** (part.mask.limit_dbc(offset_hz - part.offset_hz) / 10) for part in self.parts]
         return np.asarray(np.array(references) @ np.array(limits))
 
+    def on_flat_top(self, offset_hz: Floats) -> np.ndarray:
+        tops = [part.flat_top_hz for part in self.parts]
+        return np.asarray(np.any([(offset_hz >= low) & (offset_hz <= high) for low, high in tops], axis=0))
+
     def graded(self, offset_hz: Floats) -> np.ndarray:
         """Return which offsets lie within the span and outside every flat top."""
         low, high = self.span_hz
-        outside = [(offset_hz < part.flat_top_hz[0]) | (offset_hz > part.flat_top_hz[1]) for part in self.parts]
-        return np.asarray((offset_hz >= low) & (offset_hz <= high) & np.all(outside, axis=0))
+        return np.asarray((offset_hz >= low) & (offset_hz <= high) & ~self.on_flat_top(offset_hz))
 
     def slopes(self) -> list[Slope]:
         """Cut the graded offsets into segments. Between two parts, each has the half of the gap nearer to it."""

@@ -47,8 +47,8 @@ def apply_rules(
     """Grade a reading against a layout of masks."""
     comparison = Comparison(reading, layout, rule)
     segments = comparison.segments()
-    missing = missing_signal(reading, layout)
-    obstacles = [*reading.obstacles, *missing]
+    obstacles = [*reading.obstacles, *(absent := missing_signal(reading, layout))]
+    missing = absent or [reason for reason in obstacles if reason.cause is Cause.NO_SIGNAL]
     if obstacles:
         reasons = obstacles + ([] if missing else _further_obstacles(segments, reading))
         causes = tuple(dict.fromkeys(reason.cause for reason in obstacles))

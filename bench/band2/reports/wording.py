@@ -130,8 +130,8 @@ def input_rows(grade: Grade) -> Iterator[tuple[str, str]]:
     yield "File", grade.source
     if inputs["kind"] == "iq":
         center = "an unknown centre" if inputs["center_hz"] is None else format_frequency(inputs["center_hz"])
-        samples = f"{format_duration(inputs['duration_s'])} of {inputs['datatype']} at {format_rate(inputs['sample_rate_hz'])}"
-        yield "Samples", f"{samples} about {center} ({inputs['format']})"
+        length, rate = format_duration(inputs["duration_s"]), format_rate(inputs["sample_rate_hz"])
+        yield "Samples", f"{length} of {inputs['datatype']} at {rate} about {center} ({inputs['format']})"
         if inputs["fidelity"]:
             yield "Waveform", str(inputs["fidelity"])
         for role, radio in inputs["radios"].items():
