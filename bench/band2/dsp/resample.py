@@ -36,12 +36,14 @@ def resample(
     pass_hz: float | None = None,
     stop_hz: float | None = None,
     center_hz: float = 0.0,
+    taps: NDArray[np.inexact] | None = None,
 ) -> Signal:
     """Return the signal at `rate_hz`, with sample 0 at the same instant.
 
     The result is flat to ±`pass_hz` and holds nothing beyond ±`stop_hz`, which is at most half of either rate. With
     `center_hz`, that frequency of a signal that is not periodic moves to 0 Hz. A periodic signal is stretched by under
     half a sample so that its period is a whole number of samples. With nothing to do, the samples are left untouched.
+    `taps`, at the signal's rate, replace the low-pass filter, which saves filtering in a pass of its own.
 
     >>> slow = Signal.from_array(np.exp(2j * np.pi * np.arange(100) / 10), 100.0, periodic=True)
     >>> np.allclose(resample(slow, 333.0).to_array(), np.exp(2j * np.pi * np.arange(333) / 33.3), atol=1e-5)
@@ -55,12 +57,13 @@ def resample(
     else:
         step = Fraction(signal.rate_hz) / Fraction(rate_hz)
         length = math.ceil(signal.length / step)
-    if step == 1 and pass_hz is None and stop_hz is None and not center_hz:
+    if step == 1 and pass_hz is None and stop_hz is None and taps is None and not center_hz:
         return replace(signal, rate_hz=rate_hz)
 
     nyquist_hz = min(rate_hz, signal.rate_hz) / 2
     stop_hz = min(stop_hz or nyquist_hz, nyquist_hz)
-    taps = lowpass(pass_hz or 2 * PASS_SHARE * stop_hz, stop_hz, signal.rate_hz, ATTENUATION_DB)
+    if taps is None:
+        taps = lowpass(pass_hz or 2 * PASS_SHARE * stop_hz, stop_hz, signal.rate_hz, ATTENUATION_DB)
     size = fast_length(max(6 * len(taps), min(8192, 8192 * float(step))))
     band = _Band(taps, stop_hz / signal.rate_hz, center_hz / signal.rate_hz)
     simple = not center_hz and 4 * step.numerator <= size and _is_smooth(step.numerator * step.denominator)
@@ -72,7 +75,7 @@ def resample(
 class _Band:
     """What is kept of the input. Frequencies are in turns per input sample."""
 
-    taps: Floats
+    taps: NDArray[np.inexact]
     stop: float
     center: float
 

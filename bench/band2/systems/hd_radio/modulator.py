@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from band2.coding.bits import Bits
 from band2.dsp.filters import filtered, lowpass
 from band2.dsp.resample import resample
-from band2.dsp.signal import Signal
+from band2.dsp.signal import Floats, Signal
 from band2.systems.fm.modulator import host_signal
 from band2.systems.hd_radio import layer2
 from band2.systems.hd_radio.layer1 import Pdus, frame_builder
@@ -39,8 +39,8 @@ BASIC_LEVEL_DBC = -23.0
 _FLAT_BEYOND_HZ, _STOP_BEYOND_HZ = 1.5e3, 7.5e3
 """Where the shaping filter's slope starts and ends, from a block's outer subcarriers."""
 _ATTENUATION_DB = 70.0
-_OCCUPIED_HZ = OUTERMOST * SPACING_HZ + _STOP_BEYOND_HZ
 _LEAST_RATE_HZ = 420e3
+"""Holds the outermost subcarriers, at ±198.4 kHz, and the filter's slopes."""
 _MOST_OVERSAMPLING = 8
 
 
@@ -109,13 +109,13 @@ def modulate(mode: Mode, options: TwoBlockOptions | OneBlockOptions, frames: int
     station = Station(options.name, options.country, options.facility)
     cells = frame_builder(mode, looping_pdus(mode, options.payload_source(seed), station, frames))
     signal = synthesise(cells, frames, mode, powers, oversampling)
-    if shaped:
-        signal = filtered(signal, _block_filter(mode, powers))
     if options.host == "fm":
-        signal += _host(signal, mode, seed, shaped=shaped).scaled(total**-0.5)
-    if rate_hz == signal.rate_hz:
-        return signal
-    return resample(signal, rate_hz, pass_hz=_OCCUPIED_HZ if shaped else 0.49 * min(rate_hz, signal.rate_hz))
+        host = host_signal(signal.duration_s, signal.rate_hz, seed).scaled(total**-0.5)
+        # The host's skirts would set the MER of the innermost subcarriers.
+        signal += filtered(host, _host_filter(mode)) if shaped else host
+    if shaped:
+        return resample(signal, rate_hz, stop_hz=_LEAST_RATE_HZ / 2, taps=_shaping_filter(mode, options))
+    return resample(signal, rate_hz, pass_hz=None if rate_hz == signal.rate_hz else 0.49 * min(rate_hz, signal.rate_hz))
 
 
 def looping_pdus(mode: Mode, payload: Payload, station: Station, frames: int) -> Pdus:
@@ -136,22 +136,20 @@ def looping_pdus(mode: Mode, payload: Payload, station: Station, frames: int) ->
     return pdus
 
 
-def _block_filter(mode: Mode, powers: Mapping[Side, float]) -> np.typing.NDArray[np.complex128]:
-    """Return the taps of a band-pass filter around each block."""
+def _shaping_filter(mode: Mode, options: TwoBlockOptions | OneBlockOptions) -> NDArray[np.complex128]:
+    """Return the taps of a filter that passes each block, and the host if there is one."""
     half_width_hz = (OUTERMOST - mode.innermost) / 2 * SPACING_HZ
-    taps = lowpass(half_width_hz + _FLAT_BEYOND_HZ, half_width_hz + _STOP_BEYOND_HZ, RATE_HZ, _ATTENUATION_DB)
-    times_s = (np.arange(len(taps)) - len(taps) // 2) / RATE_HZ
-    centres_hz = [-SPACING_HZ * mode.subcarriers(side).mean() for side in powers]
-    return np.asarray(taps * np.exp(2j * np.pi * np.outer(centres_hz, times_s)).sum(axis=0))
+    block = lowpass(half_width_hz + _FLAT_BEYOND_HZ, half_width_hz + _STOP_BEYOND_HZ, RATE_HZ, _ATTENUATION_DB)
+    times_s = (np.arange(len(block)) - len(block) // 2) / RATE_HZ
+    centres_hz = [-SPACING_HZ * mode.subcarriers(side).mean() for side in options.levels_dbc]
+    taps = block * np.exp(2j * np.pi * np.outer(centres_hz, times_s)).sum(axis=0)
+    return np.asarray(taps + _host_filter(mode) if options.host == "fm" else taps)
 
 
-def _host(blocks: Signal, mode: Mode, seed: int, *, shaped: bool) -> Signal:
-    """Return the FM host. Shaping also keeps its skirts, which would set their MER, off the innermost subcarriers."""
-    host = host_signal(blocks.duration_s, blocks.rate_hz, seed)
-    if not shaped:
-        return host
+def _host_filter(mode: Mode) -> Floats:
+    """Its slope is that of the blocks' inner side, reversed, so the two add up to one."""
     edge_hz = mode.innermost * SPACING_HZ
-    return filtered(host, lowpass(edge_hz - _STOP_BEYOND_HZ, edge_hz - _FLAT_BEYOND_HZ, RATE_HZ, _ATTENUATION_DB))
+    return lowpass(edge_hz - _STOP_BEYOND_HZ, edge_hz - _FLAT_BEYOND_HZ, RATE_HZ, _ATTENUATION_DB)
 
 
 _LAYER_1 = ("subcarriers and pulse shape", "reference subcarriers", "scrambling, coding and interleaving")
