@@ -95,6 +95,8 @@ class Loop:
     length: int
     blocks: Callable[[], Iterator[Samples]]
     """Yield the period from its start. It can be called again, and from another thread."""
+    once: bool = False
+    """Whether a real radio falls silent after one period. `stop_tx(drain=True)` waits for that."""
 
 
 class Radio(Protocol):

@@ -67,7 +67,7 @@ def command(
     check_outputs(json_path, *_written(sink), inputs=input_files(source) if is_file else ())
     allowed = consent(allow_transmit, allow_out_of_band)
     check_band(stimulus.name, frequency, stimulus.channel, allowed)
-    tx = TxSettings(gain, radio_rate or (None if is_file else rate), noise_shaping)
+    tx = TxSettings(gain, radio_rate or (None if is_file else rate), noise_shaping, once)
     loop_s = loop or (duration if duration and (sink or duration < LOOP_S) else LOOP_S)
 
     with (

@@ -34,6 +34,7 @@ class TxSettings:
     gain_db: float | None = None
     rate_hz: float | None = None
     noise_shaping: bool = False
+    once: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def on_air(
                 f"{tx.info.name} tuned to {format_frequency(tuned.center_hz)} when asked for "
                 f"{format_frequency(tuning.center_hz)}, so nothing was sent; check that it covers this frequency"
             )
-        sent = tx.transmit(Loop(signal.length, signal.blocks))
+        sent = tx.transmit(Loop(signal.length, signal.blocks, settings.once))
         yield Transmission(tx, stimulus, frequency_hz, sent, signal.duration_s, stimulus.provenance.notes + notes)
 
 

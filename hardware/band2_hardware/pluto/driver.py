@@ -21,6 +21,7 @@ RECALIBRATE_HZ = 100e6
 """The radio's own threshold."""
 BLOCK_SAMPLES = 1 << 18
 SLOWEST_LINK_HZ = 1e6
+DRAIN_MARGIN_S = 0.05
 MEDDLED = "its settings have changed; check its power, and stop any other program that uses it"
 
 
@@ -60,6 +61,8 @@ class PlutoDriver(Driver):
         self._clocked: Tuning | None = None
         self._calibration_held = False
         self._calibrated_at_hz: float | None = None
+        self._held_back: Period | None = None
+        """A period that is sent once, and so only after the gain is up."""
         self._on_air: Tuning | None = None
         self._listening: Tuning | None = None
         self._started_s = self._keyed_s = self._period_s = 0.0
@@ -111,23 +114,28 @@ class PlutoDriver(Driver):
         return Tuning(float(sdr.tx_lo), float(sdr.sample_rate), float(sdr.tx_hardwaregain_chan0), details=details)
 
     def load(self, period: Period, tuning: Tuning) -> None:
-        # A buffer is a multiple of 8 bytes, and padding would put a seam in the waveform.
-        length = period.length * (1 + period.length % 2)
-        if length > limits.BUFFER_SAMPLES:
+        if period.length % 2 and 2 * period.length > limits.BUFFER_SAMPLES and not period.once:
             raise RadioSettingError(f"{self.info.uri} needs an even number of samples in a waveform this long")
-        # The DAC takes the top 12 of 16 bits.
-        samples = (period.read(0, length) << (16 - limits.BITS)).astype(np.float32).view(np.complex64)[:, 0]
-        link = self._link
+        link, self._held_back = self._link, period if period.once else None
         with link.watched():
             confirm_tuned(tuning, self._tx_state())
             if link.powerdown:
                 link.powerdown.value = "0"
             self._calibrate(tuning.center_hz)
-            with link.patient(length / SLOWEST_LINK_HZ):
-                link.sdr.tx_cyclic_buffer = True
-                link.sdr.tx(samples)
-                self._started_s, self._period_s = time.monotonic(), period.length / tuning.sample_rate_hz
-            self._underflowed()
+            if not period.once:
+                self._play(period, tuning)
+                self._underflowed()
+
+    def _play(self, period: Period, tuning: Tuning) -> None:
+        codes = period.read(0, period.length)
+        if period.length % 2:
+            # A buffer is a multiple of 8 bytes, and padding would put a seam in a loop.
+            codes = np.concatenate([codes, np.zeros_like(codes[:1]) if period.once else codes])
+        with self._link.patient(len(codes) / SLOWEST_LINK_HZ):
+            self._link.sdr.tx_cyclic_buffer = not period.once
+            # The DAC takes the top 12 of 16 bits.
+            self._link.sdr.tx((codes << (16 - limits.BITS)).astype(np.float32).view(np.complex64)[:, 0])
+        self._started_s, self._period_s = time.monotonic(), period.length / tuning.sample_rate_hz
 
     def _calibrate(self, lo_hz: float) -> None:
         """Left to itself the radio would do this several times, and at whatever frequency it was last tuned to."""
@@ -141,6 +149,8 @@ class PlutoDriver(Driver):
             self._link.sdr.tx_hardwaregain_chan0 = float(tuning.gain_db)
             self._keyed_s = time.monotonic()
             self._on_air = confirm_tuned(tuning, self._tx_state(), gain=True)
+            if self._held_back:
+                self._play(self._held_back, tuning)
             return self._on_air
 
     def _underflowed(self) -> bool:
@@ -159,13 +169,16 @@ class PlutoDriver(Driver):
         with link.watched():
             if self._tx_state() != self._on_air or (link.powerdown and number(link.powerdown)):
                 raise RadioFaultError(MEDDLED)
-            if self._underflowed():
+            if self._underflowed() and not self._held_back:
                 raise SamplesLostError("the transmitter ran out of samples")
 
     def drain(self) -> None:
-        # The buffer was already playing when the gain went up, so its first pass does not count.
-        until_s = max(time.monotonic(), self._keyed_s + self._period_s)
-        until_s += (self._started_s - until_s) % self._period_s
+        if self._held_back:
+            until_s = self._started_s + self._period_s + DRAIN_MARGIN_S
+        else:
+            # The buffer was already playing when the gain went up, so its first pass does not count.
+            until_s = max(time.monotonic(), self._keyed_s + self._period_s)
+            until_s += (self._started_s - until_s) % self._period_s
         while self._on_air and (left_s := until_s - time.monotonic()) > 0:
             time.sleep(min(left_s, 0.05))
 
@@ -184,8 +197,11 @@ class PlutoDriver(Driver):
         with link.watched():
             self._set_rate(tuning)
             link.sdr.rx_lo = round(tuning.center_hz)
+            # The range depends on the LO, and far above Band II it is narrower.
+            gains = available(link.phy.find_channel("voltage0"), "hardwaregain") or limits.RX.gain_db
+            tuning = replace(tuning, gain_db=float(gains.floor(tuning.gain_db)))
             for channel in range(tuning.channels):
-                self._set_rx_gain(channel, tuning)
+                self._set_rx_gain(channel, tuning.gain_db)
             self._listening = confirm_tuned(tuning, self._rx_state(tuning.channels), gain=True)
             return self._listening
 
@@ -194,19 +210,12 @@ class PlutoDriver(Driver):
         settings = float(sdr.rx_lo), float(sdr.sample_rate), float(sdr.rx_hardwaregain_chan0)
         return Tuning(*settings, channels, {"bandwidth_hz": float(sdr.rx_rf_bandwidth)})
 
-    def _set_rx_gain(self, index: int, tuning: Tuning) -> None:
+    def _set_rx_gain(self, index: int, gain_db: float) -> None:
         channel = self._link.phy.find_channel(f"voltage{index}")
-        # The range depends on the LO.
-        gains = available(channel, "hardwaregain") or limits.RX.gain_db
-        if tuning.gain_db not in gains:
-            raise RadioSettingError(
-                f"{self.info.uri} takes a receive gain of {gains.low:g} to {gains.high:g} dB at this frequency, not "
-                f"{tuning.gain_db:g}"
-            )
         channel.attrs["gain_control_mode"].value = "manual"
         if channel.attrs["gain_control_mode"].value.strip() != "manual":
             raise RadioFaultError("its gain control stays automatic")
-        channel.attrs["hardwaregain"].value = str(float(tuning.gain_db))
+        channel.attrs["hardwaregain"].value = str(gain_db)
 
     def capture_wait_s(self, count: int, tuning: Tuning) -> float:
         total = count + limits.SETTLING_SAMPLES

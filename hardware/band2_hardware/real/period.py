@@ -21,6 +21,7 @@ class Period:
     length: int
     dtype: np.dtype[Any]
     store: IO[bytes]
+    once: bool
 
     def read(self, start: int, count: int) -> NDArray[Any]:
         """Return `count` samples of the endless repetition, indexed [sample, I or Q]."""
@@ -66,4 +67,4 @@ def store_period(loop: Loop, bits: int | None) -> Period:
     except BaseException:
         store.close()
         raise
-    return Period(length, dtype, store)
+    return Period(length, dtype, store, loop.once)

@@ -82,10 +82,10 @@ class Sender:
         self._wait_until_sent()
 
     def _repeat(self) -> None:
-        size, sent = self._queueing.block_samples, 0
+        period, size, sent = self._period, self._queueing.block_samples, 0
         while not self._stopping.is_set():
-            block, left = self._period.read(sent, size), -sent % self._period.length
-            last = self._draining.is_set() and left <= size
+            block, left = period.read(sent, size), period.length - sent % period.length
+            last = (period.once or self._draining.is_set()) and left <= size
             # Only whole blocks leave a HackRF.
             self._write(np.concatenate([block[:left], self._zeros[left:]]) if last else block)
             self._gaps += self._had_gap()
