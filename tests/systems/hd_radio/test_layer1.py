@@ -51,7 +51,9 @@ def test_mp11_matches_the_reference_sample_by_sample():
     ours = synthesise(lambda frame: cells(frame + 2), 4, MP11, {"lower": 267 / 191, "upper": 267 / 191})
     head = np.fromfile(reference("hd-radio/mp11_head.sigmf-data"), np.complex64)
     # Both sides work in single precision, at an rms of 1.7.
-    assert np.abs(ours.read(0, len(head)) - head).max() < 2e-6
+    error = np.abs(ours.read(0, len(head)) - head)
+    assert np.quantile(error, 0.99) < 1e-6
+    assert error.max() < 2e-6
     rounded = np.fromfile(reference("hd-radio/mp11_digital.sigmf-data"), np.int8)
     assert np.abs(16 * ours.read(0, len(rounded) // 2).view(np.float32) - rounded).max() < 0.5001
 
