@@ -49,6 +49,11 @@ def base_name(name: str) -> str:
     return name.replace("\\", "/").rpartition("/")[2]
 
 
+def is_tar(file: Region) -> bool:
+    """Say whether a file begins with a POSIX or GNU tar header."""
+    return file.read(257, 5) == b"ustar"
+
+
 def read_members(file: Region) -> list[Member]:
     """List the regular files of a zip or tar archive, which may be compressed with gzip or xz."""
     head = file.read(0, len(_XZ_MAGIC))
@@ -56,6 +61,8 @@ def read_members(file: Region) -> list[Member]:
         source = cast(BinaryIO, _Stream(file))
         with _decompressing(file.name), lzma.open(source) if head == _XZ_MAGIC else gzip.open(source) as stream:
             file = expanded(file.name, iter(partial(stream.read, CHUNK_BYTES), b""), _UNPACK)
+        if not is_tar(file):
+            raise InputError(f"{file.name} is compressed, and is not a tar archive; {_UNPACK}")
     members = _zip_members(file) if head.startswith(_ZIP_MAGIC) else _tar_members(file)
     # macOS adds a "._" twin of each file.
     return [member for member in members if not member.base_name.startswith("._")]

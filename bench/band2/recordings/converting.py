@@ -1,7 +1,7 @@
 """Saving a recording in another format or sample type, and saying what that costs."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,11 +12,11 @@ from band2.errors import InputError
 from band2.recordings.datatypes import Datatype, parse_datatype
 from band2.recordings.reading import input_files
 from band2.recordings.recording import Provenance, Recording
-from band2.recordings.summary import Levels, summarise
+from band2.recordings.summary import Summary, summarise
 from band2.recordings.writing import losses, output_datatype, output_datatypes, output_files, write_recording
 
 _BACK_OFF_DB = 1.0
-_MAX_GAIN_DB = 300
+_MAX_GAIN_DB = 200
 _HARMLESS_DBC = -100
 """Rounding noise in 1 kHz that lies 10 dB under the lowest limit of any mask."""
 
@@ -36,6 +36,18 @@ class Conversion:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Change:
+    """What happens to the samples on their way."""
+
+    gain_db: float
+    offset: float = 0.0
+    """Added to I and to Q."""
+    noise: float = 0.0
+    """The power in 1 kHz that rounding adds."""
+    warnings: tuple[str, ...] = ()
+
+
 def convert(
     recording: Recording,
     path: Path,
@@ -50,37 +62,24 @@ def convert(
         raise InputError(f"a gain of {gain_db:g} dB is out of range; give one within ±{_MAX_GAIN_DB} dB")
     source = parse_datatype(recording.datatype)
     stored = output_datatype(path, datatype or _natural_type(source, path))
-    offset = 0.0 if gain_db else _half_step(recording, stored)
-    warnings, changes, noise = list(recording.warnings), [], 0.0
-
     keeps_codes = source.is_integer and source.bits <= min(stored.bits, 24) and not gain_db
-    scan = 0.5 if stored.is_integer and not keeps_codes else 0.0
-    if scan:
-        levels = summarise(recording, lambda share: progress(scan * share)).levels
-        if gain_db is None and _overloads(levels, stored):
-            gain_db = _headroom_db(levels)
-            warnings.append(f"the samples would overload {stored.name}, so they are scaled by {gain_db:+.2f} dB")
-        noise = stored.step**2 / 6 * 1e3 / recording.sample_rate_hz
-        warnings += _rounding_warning(levels, stored, noise, gain_db or 0)
-        changes.append(f"rounded to {stored.name}")
-    if gain_db:
-        changes.append(f"scaled by {gain_db:+.2f} dB")
-    if offset:
-        warnings.append("the two 8-bit types put zero half a step apart, so the codes are kept and the DC line moves")
-    if source.is_integer and recording.unit_v not in (None, 1):
-        warnings.append(f"{path} does not keep the calibration: full scale is {recording.unit_v:.6g} V")
-
-    gain = 10 ** ((gain_db or 0) / 20)
+    if stored.is_integer and not keeps_codes:
+        scan = 0.5
+        change = _rounding(summarise(recording, lambda share: progress(scan * share)), stored, gain_db)
+    else:
+        scan = 0.0
+        change = _Change(gain_db or 0.0, offset=_half_step(recording, stored))
     written = write_recording(
         path,
-        _blocks(recording, gain, offset, lambda share: progress(scan + (1 - scan) * share)),
+        _blocks(recording, change, lambda share: progress(scan + (1 - scan) * share)),
         rate_hz=recording.sample_rate_hz,
         datatype=stored.name,
         usable_span_hz=recording.usable_span_hz,
-        provenance=_carried_over(recording.provenance, gain, noise, changes),
+        provenance=_carried_over(recording.provenance, change, stored),
         channels=len(recording.channels),
         stretches=recording.stretches,
     )
+    warnings = [*recording.warnings, *change.warnings, *_side_effects(recording, change, stored)]
     warnings += losses(path, replace(recording, datatype=stored.name))
     return Conversion(
         recording.source,
@@ -90,7 +89,7 @@ def convert(
         recording.center_hz,
         recording.signal.length,
         len(recording.channels),
-        gain_db or 0.0,
+        change.gain_db,
         tuple(warnings),
     )
 
@@ -116,38 +115,52 @@ def _half_step(recording: Recording, stored: Datatype) -> float:
     return (stored.zero % 1 - source_zero) * stored.step
 
 
-def _overloads(levels: Sequence[Levels], stored: Datatype) -> bool:
-    return not stored.holds(min(level.lowest for level in levels), max(level.highest for level in levels))
+def _rounding(summary: Summary, stored: Datatype, gain_db: float | None) -> _Change:
+    """Keep the level unless it would overload, and say if the rounding could show against a mask."""
+    levels, warnings = summary.levels, []
+    power = min((level.mean_power for level in levels if level.mean_power), default=0)
+    if not power:
+        return _Change(gain_db or 0.0)
+    headroom_db = round(-10 * math.log10(max(level.peak_power for level in levels)) - _BACK_OFF_DB, 2)
+    if gain_db is None:
+        fits = all(stored.holds(level.lowest, level.highest) for level in levels)
+        gain_db = 0.0 if fits else headroom_db
+        if not fits:
+            warnings.append(f"the samples would overload {stored.name}, so they are scaled by {gain_db:+.2f} dB")
+    noise = stored.step**2 / 6 * 1e3 / summary.recording.sample_rate_hz
+    if (noise_dbc := 10 * math.log10(noise / power) - gain_db) > _HARMLESS_DBC:
+        cure = f"--gain {math.floor(headroom_db)}" if headroom_db - gain_db >= 3 else "a wider type"
+        warnings.append(f"rounding to {stored.name} adds noise at {noise_dbc:.0f} dBc in 1 kHz; {cure} lowers it")
+    return _Change(gain_db, noise=noise, warnings=tuple(warnings))
 
 
-def _headroom_db(levels: Sequence[Levels]) -> float:
-    """Return the gain that puts the peak just under full scale, as a generator's modulator wants it."""
-    return round(-10 * math.log10(max(level.peak_power for level in levels)) - _BACK_OFF_DB, 2)
+def _side_effects(recording: Recording, change: _Change, stored: Datatype) -> Iterator[str]:
+    source = parse_datatype(recording.datatype)
+    if change.offset:
+        yield "the two 8-bit types put zero half a step apart, so the codes are kept and the DC line moves"
+    if change.gain_db and source.is_integer and stored.bits > source.bits and not recording.provenance.floor:
+        yield f"the gain hides the steps of {source.name}, so a grade may lay their noise on the transmitter"
+    if recording.unit_v not in (None, 1):
+        yield f"the output does not keep the calibration: the input's full scale is {recording.unit_v:.6g} V"
 
 
-def _rounding_warning(levels: Sequence[Levels], stored: Datatype, noise: float, gain_db: float) -> list[str]:
-    if not (power := min((level.mean_power for level in levels if level.mean_power), default=0)):
-        return []
-    noise_dbc = 10 * math.log10(noise / power) - gain_db
-    if noise_dbc <= _HARMLESS_DBC:
-        return []
-    headroom_db = _headroom_db(levels)
-    cure = f"--gain {math.floor(headroom_db)} lowers it" if headroom_db - gain_db >= 3 else "a wider type lowers it"
-    return [f"rounding to {stored.name} adds noise at {noise_dbc:.0f} dBc in 1 kHz, which a mask may show; {cure}"]
-
-
-def _blocks(recording: Recording, gain: float, offset: float, progress: Callable[[float], None]) -> Iterator[Samples]:
+def _blocks(recording: Recording, change: _Change, progress: Callable[[float], None]) -> Iterator[Samples]:
     length, size = recording.signal.length, BLOCK_SAMPLES // len(recording.channels)
     for start in range(0, length, size):
         block = np.stack([signal.fetch(start, min(size, length - start)) for signal in recording.channels])
-        yield block * np.float32(gain) + np.complex64(offset + 1j * offset) if gain != 1 or offset else block
+        if change.gain_db or change.offset:
+            block = block * 10 ** (change.gain_db / 20) + change.offset * (1 + 1j)
+        yield block
         progress(start / length)
 
 
-def _carried_over(provenance: Provenance, gain: float, noise: float, changes: Sequence[str]) -> Provenance:
+def _carried_over(provenance: Provenance, change: _Change, stored: Datatype) -> Provenance:
     """The floor follows the gain and takes in the new rounding, which a grade must not lay on the transmitter."""
-    if not changes:
+    steps = {f"scaled by {change.gain_db:+.2f} dB": change.gain_db, f"rounded to {stored.name}": change.noise}
+    if not (done := " and ".join(step for step, amount in steps.items() if amount)):
         return provenance
     if floor := provenance.floor:
-        floor = replace(floor, level_dbfs=10 * np.log10(10 ** (floor.level_dbfs / 10) * gain**2 + noise))
-    return replace(provenance, floor=floor, notes=(*provenance.notes, f"In conversion it was {' and '.join(changes)}."))
+        floor = replace(
+            floor, level_dbfs=10 * np.log10(10 ** ((floor.level_dbfs + change.gain_db) / 10) + change.noise)
+        )
+    return replace(provenance, floor=floor, notes=(*provenance.notes, f"In conversion it was {done}."))

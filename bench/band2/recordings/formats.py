@@ -1,5 +1,6 @@
 """The formats that are read, and how a file is told to be one: by its first bytes, else by its extension."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,8 +15,7 @@ from band2.recordings.sigmf_archive import read_sigmf_archive
 
 Reader = Callable[[Region], Header]
 
-_TAR_MAGIC_AT = 257
-ARCHIVE_ENDINGS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".iq.tar")
+_ARCHIVE_ENDINGS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".iq.tar")
 
 
 def _read_archive(file: Region) -> Header:
@@ -34,7 +34,7 @@ _FORMATS: tuple[tuple[Reader, tuple[bytes, ...], tuple[str, ...]], ...] = (
     (matlab.read_matlab, (matlab.MAGIC,), (".mat",)),
     (blue.read_blue, (blue.MAGIC,), (".blue",)),
     (read_sdriq, (), (".sdriq",)),
-    (_read_archive, archives.MAGICS, ARCHIVE_ENDINGS),
+    (_read_archive, archives.MAGICS, (".sigmf", ".tar", ".gz", ".xz", ".zip")),
 )
 """Each reader, with the first bytes and the endings of its files."""
 
@@ -56,20 +56,21 @@ def holds_samples(path: Path) -> bool:
     if is_pair(path) or path.suffix.lower() in (*RAW_TYPES, ".iqw") or signal_hound.find_xml(path):
         return True
     reader = _reader(path, Region.from_file(path))
-    return path.name.lower().endswith(ARCHIVE_ENDINGS) if reader is _read_archive else reader is not None
+    return path.name.lower().endswith(_ARCHIVE_ENDINGS) if reader is _read_archive else reader is not None
 
 
 def is_pair(path: Path) -> bool:
     """Say whether a path names a SigMF pair: by either of its files, or by what their names have in common."""
     if path.suffix.lower() in (sigmf.META, sigmf.DATA):
         return True
-    return not path.exists() and any(half.exists() for half in sigmf.pair_paths(path))
+    # Unlike Path.exists, this never raises: whatever is wrong with the path is told when it is opened.
+    return not os.path.lexists(path) and any(map(os.path.lexists, sigmf.pair_paths(path)))
 
 
 def _reader(path: Path, file: Region) -> Reader | None:
-    head = file.read(0, _TAR_MAGIC_AT + 5)
-    if head[_TAR_MAGIC_AT:] == b"ustar":
+    if archives.is_tar(file):
         return _read_archive
+    head = file.read(0, 8)
     by_magic = (reader for reader, magics, _ in _FORMATS if head.startswith(magics))
     by_ending = (reader for reader, _, endings in _FORMATS if path.name.lower().endswith(endings))
     return next(by_magic, None) or next(by_ending, None)

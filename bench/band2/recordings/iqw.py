@@ -13,7 +13,7 @@ from band2.recordings.region import Region, from_planes
 
 _PLANAR, _INTERLEAVED = parse_datatype("cf32_le planar"), parse_datatype("cf32_le interleaved")
 _MAX_SEGMENTS = 256
-_SURE_SIGMAS = 5
+_SURE_SIGMAS, _DOUBT_SIGMAS = 5, 3
 
 
 def with_order(header: Header, given: Datatype | None) -> Header:
@@ -48,14 +48,16 @@ def _evidence_for_planar(file: Region) -> float:
     starts = np.linspace(0, length - size, min(_MAX_SEGMENTS, 2 * length // size)).astype(int).tolist()
     excess_db = _spectrum_db(whole, starts, size) - _spectrum_db(from_planes(whole, 2, 4), starts, size)
     edges_db = excess_db[size // 2 - size // 16 : size // 2 + size // 16]
-    scatter_db = 2 * 10 / math.log(10) / math.sqrt(len(starts) * len(edges_db))
-    return float(excess_db.mean() + edges_db.mean()) / scatter_db
+    bin_scatter_db = 2 * 10 / math.log(10) / math.sqrt(len(starts))
+    low, high = sorted(float(bins.sum()) / math.sqrt(len(bins)) / bin_scatter_db for bins in (excess_db, edges_db))
+    contradictory = low < -_DOUBT_SIGMAS and high > _DOUBT_SIGMAS
+    return 0.0 if contradictory else (low + high) / math.sqrt(2)
 
 
 def _spectrum_db(data: Region, starts: list[int], size: int) -> Floats:
     stored = [data.fetch(start * _INTERLEAVED.sample_bytes, size * _INTERLEAVED.sample_bytes) for start in starts]
     with np.errstate(invalid="ignore"):
         segments = np.nan_to_num(np.stack(stored).view("<c8"), posinf=0, neginf=0).astype(np.complex128)
-    power = np.mean(np.abs(np.fft.fft(segments * np.kaiser(size, 8))) ** 2, axis=0)
-    level_db: Floats = 10 * np.log10(power + 1e-12 * power.mean() + 1e-300)
+    power = np.mean(np.abs(np.fft.fft(segments * np.kaiser(size, 14))) ** 2, axis=0)
+    level_db: Floats = 10 * np.log10(power + 1e-8 * power.mean() + 1e-300)
     return level_db

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 RAW_TYPES = {
     suffix: datatype
@@ -25,6 +25,7 @@ _GQRX = re.compile(r"(?:^|_)\d{8}_\d{6}_(\d+)_(\d+)_fc$")
 _URH = re.compile(r"-(\d+(?:_\d+)?)([kmg]?)hz-(\d+(?:_\d+)?)([kmg]?)sps(?:-\d+(?:_\d+)?[kmg]?hz)?$", re.IGNORECASE)
 _QUANTITY = re.compile(r"(?<![a-z\d.,])(\d+(?:[.,]\d+)?) ?([kmg]?)(hz|sps|)(?![a-z\d])", re.IGNORECASE)
 _SPLIT_DECIMAL = re.compile(r"(?<![a-z\d.,])[1-9]\d{1,2}_\d{1,3}mhz", re.IGNORECASE)
+_RECORDERS = re.compile(r"(HDSDR|SDRSharp|SDRuno|baseband)_")
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
@@ -60,7 +61,18 @@ def read_name(path: Path, file_format: str) -> Named:
         found = {unit: values for unit, values in found.items() if unit in ("hz", "sps")}
     rates = found.get("sps") or found.get("k") or set()
     centers = set() if _SPLIT_DECIMAL.search(path.name) else found.get("hz") or found.get("M") or set()
+    # Unless a recorder wrote it, a low frequency in a name is an offset or a width, as in spur_300kHz.
+    centers = {hz for hz in centers if hz >= 1e6 or _RECORDERS.match(path.name)}
     return Named(datatype, rates.pop() if len(rates) == 1 else None, centers.pop() if len(centers) == 1 else None)
+
+
+def is_file_name(name: str) -> bool:
+    """Say whether a name found in metadata can only be that of a file in the same folder.
+
+    >>> is_file_name("take 2.bin"), is_file_name("../x"), is_file_name("C:x")
+    (True, False, False)
+    """
+    return name.isprintable() and len(name.encode()) <= 255 and PureWindowsPath(name).name == name
 
 
 def _hertz(digits: str, prefix: str) -> float:

@@ -19,6 +19,8 @@ from band2.recordings.recording import Recording
 from band2.recordings.region import Region
 from band2.recordings.trace import Trace, TraceSettings
 
+_DOCUMENTS = (".html", ".json", ".md", ".pdf", ".png", ".py", ".svg", ".toml", ".yaml", ".yml")
+"""Reports and notes lie among recordings, and may hold rows of numbers."""
 _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x1f\x7f]")
 
 
@@ -117,6 +119,8 @@ def _folder_inputs(folder: Path) -> list[Path]:
 
 
 def _is_input(path: Path) -> bool:
+    if path.suffix.lower() in _DOCUMENTS:
+        return False
     try:
         return path.suffix.lower() in UNTYPED_RAW or holds_samples(path) or _is_trace(path)
     except InputError:

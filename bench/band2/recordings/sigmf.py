@@ -15,6 +15,7 @@ from band2.recordings.datatypes import Datatype, Octets, is_real, parse_datatype
 from band2.recordings.extension import extension_fields, read_extension
 from band2.recordings.header import Description, Header, damaged, real_valued, stated_count, stated_number
 from band2.recordings.limits import MAX_ITEMS, MAX_METADATA_BYTES, over_limit
+from band2.recordings.names import is_file_name
 from band2.recordings.region import Region, joined, truncated
 from band2.text import MAX_NESTING, decode
 from band2.version import __version__
@@ -46,7 +47,7 @@ class Metadata:
     def dataset(self) -> str | None:
         """The name of the data file, where that is not the usual one."""
         name = self.fields.get("core:dataset")
-        if name is not None and not (isinstance(name, str) and name.isprintable() and not set(name) & set("/\\")):
+        if name is not None and not (isinstance(name, str) and is_file_name(name)):
             raise InputError(f"{self.name}: core:dataset must name a file in the same folder; mend that field")
         return name
 

@@ -26,6 +26,8 @@ TYPES = {
     (_PCM, 32): parse_datatype("ci32_le"),
 }
 _MAX_RIFF_BYTES = MAX_UINT32 - 1
+_PLACEHOLDERS = (0x7FFFF000, 0x7FFFFFFF, 0x80000000, MAX_UINT32, 2**63 - 1, 2**64 - 1)
+"""The sizes that writers to a pipe put, since they cannot go back to the header."""
 _MAX_AUXI_BYTES = 1 << 20
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 _XML_CENTER = re.compile(rb"""RadioCenterFreq\s*=\s*["'](\d{1,15}(?:\.\d+)?)["']""")
@@ -43,12 +45,14 @@ def read_wav(file: Region) -> Header:
     for name in (b"fmt ", b"data"):
         if name not in chunks:
             raise damaged(file.name, f"it is truncated or has no {name.decode().strip()} chunk")
-    code, tracks, rate_hz, bits = chunks[b"fmt "].unpack("<HHI6xH")
+    code, tracks, rate_hz, frame_bytes, bits = chunks[b"fmt "].unpack("<HHI4xHH")
     if code == _EXTENSIBLE:
         [code] = chunks[b"fmt "].unpack("<H", 24)
     if tracks % 2 or not tracks:
         raise real_valued(file.name, f"a WAV file with {tracks} channel{'s' * (tracks != 1)}")
-    datatype = TYPES.get((code, -(-bits // 8) * 8))
+    # Fewer bits, such as 12 or 24, lie at the top of a word of whole bytes.
+    word_bits = 32 if bits == 24 and frame_bytes == 4 * tracks else -(-bits // 8) * 8
+    datatype = TYPES.get((code, word_bits))
     if datatype is None:
         raise InputError(f"{file.name} has WAV format {code} at {bits} bits; save it as uncompressed PCM or float")
     center_hz = _center(chunks[b"auxi"]) if b"auxi" in chunks else None
@@ -94,10 +98,14 @@ def _runs_on(file: Region, start: int, size: int) -> bool:
     """Say whether the stated size of the data is a placeholder, or ends where more samples follow."""
     end = start + size + size % 2
     if end > file.size:
-        # Writers to a pipe put the greatest size they can, signed or unsigned; sox rounds it down to 0x7ffff000.
-        return size in (MAX_UINT32, 2**64 - 1, 2**63 - 1) or 0x7FFFF000 <= size <= 0x80000000 > file.size + 2**30
-    is_tag = file.read(end, 3) == b"TAG" and file.size - end == 128
-    return end < file.size and not (_is_chunk(file, end) or is_tag)
+        return size in _PLACEHOLDERS
+    if end == file.size or _is_chunk(file, end):
+        return False
+    following = file.read(end, 8)
+    is_id3_tag = following.startswith(b"TAG") and file.size - end == 128
+    # A last chunk that was cut short is known by ending where the whole file should have.
+    is_cut_chunk = len(following) == 8 and end + int.from_bytes(following[4:], "little") == file.unpack("<I", 4)[0]
+    return not (is_id3_tag or (is_cut_chunk and _CHUNK_NAME.match(following)))
 
 
 def _is_chunk(file: Region, offset: int) -> bool:
