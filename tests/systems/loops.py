@@ -1,17 +1,15 @@
-"""The spectrum of a loop by its definition, for judging modulators without the grader."""
+"""Judging a loop of one or more parts against its masks, without the grader."""
 
 import numpy as np
 
+from tests.waveforms.spectra import loop_spectrum, power_db
 
-def loop_spectrum(signal):
+
+def power_spectrum(signal):
     """Return frequencies, and the power in a Gaussian 1 kHz noise bandwidth at each. A seam would show in it."""
-    lines = np.abs(np.fft.fftshift(np.fft.fft(signal.to_array()))).astype(float) ** 2 / signal.length**2
-    frequencies = np.fft.fftshift(np.fft.fftfreq(signal.length, 1 / signal.rate_hz))
-    group = max(1, round(50 * signal.duration_s))
-    whole = signal.length // group * group
-    gaussian = np.exp(-np.pi * (np.arange(-80, 81) * group / signal.duration_s / 1e3) ** 2)
-    powers = np.convolve(lines[:whole].reshape(-1, group).sum(axis=1), gaussian, "same")
-    return frequencies[:whole].reshape(-1, group).mean(axis=1), powers
+    samples = signal.to_array()
+    frequencies, levels_dbc = loop_spectrum(samples, signal.rate_hz)
+    return frequencies, 10 ** ((levels_dbc + power_db(samples)) / 10)
 
 
 def channel_power(spectrum, centre_hz, half_width_hz):

@@ -8,7 +8,7 @@ from band2.systems.hd_radio.parameters import MP11, P1, P3, P4, RATE_HZ
 from band2.systems.hd_radio.pids import Station
 from band2.systems.payload import FilePayload, PrbsPayload
 from band2.waveforms.waveform import make_waveform, resolve_options
-from tests.systems.loops import channel_power, least_margin_db, loop_spectrum
+from tests.systems.loops import channel_power, least_margin_db, power_spectrum
 
 # Tables 7, 9 and 10 of the supplement to ECC Report 141.
 FM = [(100, 0), (200, -80), (300, -85), (500, -85)]
@@ -45,7 +45,7 @@ def cells_of(signal):
 def test_a_shaped_loop_has_unit_power_and_lies_well_inside_its_masks(system, rate_hz, settings, parts):
     signal = one_frame(system, rate_hz, **settings)
     assert (signal.rate_hz, signal.length) == (rate_hz, round(1_105_920 * rate_hz / RATE_HZ))
-    spectrum = loop_spectrum(signal)
+    spectrum = power_spectrum(signal)
     assert channel_power(spectrum, 0, rate_hz) == pytest.approx(1, abs=1e-3)
     assert least_margin_db(spectrum, parts) > 12
 
@@ -60,7 +60,7 @@ def test_shaping_and_the_host_leave_the_cells_alone(host, least_db):
 
 
 def test_each_block_has_its_level_against_the_host():
-    spectrum = loop_spectrum(one_frame("hd-mp1", host="fm", lower_dbc="-17", upper_dbc="-13"))
+    spectrum = power_spectrum(one_frame("hd-mp1", host="fm", lower_dbc="-17", upper_dbc="-13"))
     blocks = np.array([channel_power(spectrum, centre_hz, 37e3) for centre_hz in (-163_881, 163_881)])
     assert 10 * np.log10(blocks / channel_power(spectrum, 0, 120e3)) == pytest.approx([-17, -13], abs=0.02)
 
@@ -68,7 +68,7 @@ def test_each_block_has_its_level_against_the_host():
 def test_a_bare_signal_is_the_same_at_twice_the_rate_and_keeps_its_skirts_at_any():
     slow, fast = (one_frame("hd-mp1", rate_hz, shaping="none").read(0, 50_000) for rate_hz in (RATE_HZ, 2 * RATE_HZ))
     assert np.abs(fast[::2] - slow[:25_000]).max() < 5e-6
-    frequencies, powers = loop_spectrum(one_frame("hd-mp9", 1.2e6, shaping="none"))
+    frequencies, powers = power_spectrum(one_frame("hd-mp9", 1.2e6, shaping="none"))
     # The ideal skirt is at −117 dBc here, 400 kHz from the block, and sampling folds some more onto it.
     assert -117 < 10 * np.log10(powers[np.abs(frequencies - 564e3) < 10e3].mean()) < -112
 

@@ -8,7 +8,7 @@ from band2.systems.ravis.parameters import WIDTHS, Profile, profiles
 from band2.systems.ravis.stand_in_coding import disperse, scattered_order
 from band2.systems.ravis.stand_in_frame import layout, pilot_cells, signalling_cells
 from band2.waveforms.waveform import make_waveform
-from tests.systems.loops import channel_power, least_margin_db, loop_spectrum
+from tests.systems.loops import channel_power, least_margin_db, power_spectrum
 
 # Tables 5 and 11 to 13 of the supplement to ECC Report 141.
 KBIT_S = {
@@ -93,7 +93,7 @@ def test_shaping_takes_a_loop_from_far_outside_its_mask_to_well_inside(system, t
     (tmp_path / "zeros").write_bytes(bytes(1))
 
     def margin_db(**settings):
-        spectrum = loop_spectrum(make_waveform(system, rate_hz=1.2e6, duration_s=0.4, settings=settings).signal)
+        spectrum = power_spectrum(make_waveform(system, rate_hz=1.2e6, duration_s=0.4, settings=settings).signal)
         assert channel_power(spectrum, 0, 600e3) == pytest.approx(1, abs=0.02)
         return least_margin_db(spectrum, [(0, MASKS[system])])
 
