@@ -12,6 +12,8 @@ from band2.systems.reception import Identity, Receiver, Tuning
 
 FAMILIES = ("drm", "hd_radio", "ravis", "fm")
 """The table of receivers, in the order in which they are asked. A hybrid holds an FM signal, so FM comes last."""
+LEAST_ROOM_HZ = 45e3
+"""Samples that reach less far to either side of the frequency hold none of the systems."""
 _EXCERPTS = 8
 
 
@@ -24,13 +26,23 @@ def receiver(family: str) -> Receiver:
 def identify(recording: Recording, frequency_hz: float | None = None) -> Identity | None:
     """Return what the signal at that frequency is, or None for noise, a bare carrier or an unknown system.
 
-    The answer rests on the samples alone, whatever the recording says that it holds.
+    What the recording says that it holds only settles the name among systems that send the same signal.
     """
-    return identify_among(tune(recording, frequency_hz), FAMILIES)
+    found = identify_among(tune(recording, frequency_hz), FAMILIES)
+    return found and preferring(found, recording.provenance.system)
+
+
+def preferring(identity: Identity, system: str | None) -> Identity:
+    """Give the signal that name if it fits as well as its own."""
+    if system is None or system not in identity.alike:
+        return identity
+    return replace(identity, system=system, alike=tuple(sorted({identity.system, *identity.alike} - {system})))
 
 
 def identify_among(tunings: Sequence[Tuning], families: Sequence[str]) -> Identity | None:
     """Ask the families about the start of the recording, then about later parts in case the signal comes on late."""
+    if not (tunings := [tuning for tuning in tunings if tuning.room_hz >= LEAST_ROOM_HZ]):
+        return None
     excerpts = {family: _excerpts(tunings, family) for family in families}
     for _ in range(_EXCERPTS):
         for family in families:

@@ -19,6 +19,8 @@ _CONSTELLATION_CELLS = 2500
 _SAFE_DEVIATIONS = 3.0
 """Decisions refine the equaliser only where the noise must reach this many deviations to make one wrong."""
 _POOLED_CARRIERS = 9
+_PEAK_TO_PEAK = 7
+"""The range, in standard deviations, of some hundreds of Gaussian values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ class BlockQuality:
     """Group delay about the block's mean; NaN at the edges, where the aperture does not fit."""
     constellation: Samples
     """Equalised data cells, drawn evenly from the whole recording."""
+    ripple_noise_db: float
+    group_delay_noise_us: float
+    """The most that noise can have added to the ripple, and to the spread of the group delay."""
 
     @property
     def worst_carrier_mer_db(self) -> float:
@@ -126,8 +131,10 @@ class QualityMeter:
         error = np.maximum(error, 1e-15 * cells)
         amplitude_db = 10 * np.log10(self._gain[block] / self._gain[block].mean() + 1e-15)
         steps = self._phase_steps[block][:-APERTURE_CARRIERS]
-        delay_us = -1e6 * np.angle(steps) / (2 * np.pi * APERTURE_CARRIERS * spacing_hz)
+        us_per_radian = 1e6 / (2 * np.pi * APERTURE_CARRIERS * spacing_hz)
+        delay_us = -us_per_radian * np.angle(steps)
         delay_us = np.pad(delay_us - delay_us.mean(), APERTURE_CARRIERS // 2, constant_values=np.nan)
+        scatter = _PEAK_TO_PEAK * math.sqrt(np.max(error / np.maximum(cells, 1)) / (2 * self.symbols))
         return BlockQuality(
             name=name,
             level_dbfs=10 * math.log10(self._power[block].sum() / self.symbols),
@@ -137,6 +144,8 @@ class QualityMeter:
             amplitude_db=amplitude_db[::sense],
             delay_us=delay_us[::sense],
             constellation=self._samples[number].cells,
+            ripple_noise_db=20 * math.log10(1 + scatter),
+            group_delay_noise_us=math.sqrt(2) * scatter * us_per_radian,
         )
 
 
@@ -164,6 +173,9 @@ def _unbiased(sums: Floats, order: int) -> Floats:
     # One carrier has too few cells to say how many of its decisions are wrong.
     pool = np.ones(_POOLED_CARRIERS)
     apparent = np.maximum(np.convolve(error, pool, "same") / np.maximum(np.convolve(count, pool, "same"), 1), 1e-15)
+    # But one that a spur has hit is not like its neighbours.
+    alone = error / np.maximum(count, 1)
+    apparent = np.where(alone > 2 * apparent, alone, apparent)
     total: Floats = error * true_error_power(apparent, order) / apparent / (1 + excess / np.maximum(count, 1))
     return total
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from band2.dsp.mixing import phasor
+from band2.dsp.ofdm_breaks import is_unbroken
 from band2.dsp.ofdm_channel import best_delay_s, common_phases, drift, gains, interpolate
 from band2.dsp.ofdm_symbols import (
     LEAST_SYMBOLS,
@@ -33,8 +34,6 @@ _MAX_CLOCK_ERROR = 1e-3
 _SETTLED_SPACINGS = 1e-4
 """A carrier that is this far off leaks into the others at −75 dB."""
 _MAX_PASSES = 4
-_JUMP_TURNS, _JUMP_SPREADS = 0.005, 12
-"""A step in phase is a break in the signal if it is this large, and this many times the median step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +140,11 @@ def _locked_bursts(signal: Signal, layout: Layout, sync: Sync) -> Iterator[Burst
     while (left := sync.symbols_before(signal.duration_s, numerology)) >= LEAST_SYMBOLS:
         symbols = min(left, layout.burst_symbols - sync.symbol % layout.burst_symbols)
         burst = equalise(signal, layout, sync, symbols)
-        if burst and not (_on_time(signal, burst, numerology) and _same_channel(held, burst, sync, layout)):
+        # A search that spans a break finds the timing of one side, which the first symbols may not share.
+        checked = symbols if held else LEAST_SYMBOLS
+        if burst and not (
+            _on_time(signal, burst.sync, checked, numerology) and _same_channel(held, burst, sync, layout)
+        ):
             burst = None
         if held:
             yield replace(held, lost=burst is None)
@@ -165,12 +168,11 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
         cells /= np.float32(level)
         common, slope = drift(cells, pilots, carriers, layout.pilot_lag)
         cells *= phasor(-times * (common + slope * carriers))
-        broken = _jumps(cells, pilots)
+        if not is_unbroken(cells, pilots, layout.pilot_lag):
+            return None
         for _ in range(2):
             cells *= phasor(-common_phases(cells, pilots * gains(cells, pilots)[0]))[:, None]
         measured, energy = gains(cells, pilots)
-        if not _all_present(cells, pilots * measured):
-            return None
         noises = [_noise(cells[:, block], pilots[:, block], measured[block]) for block in layout.blocks]
         channels = [
             interpolate(measured[block], energy[block], noise, numerology)
@@ -192,8 +194,6 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
         mistuning = np.abs(common + slope * carriers).max() / turns_per_spacing
         if mistuning < tolerance and abs(delay_s) < numerology.guard_s * max(1 / 40, 10 * tolerance):
             break
-    if broken:
-        return None
 
     response = np.concatenate([channel.response for channel in channels])
     response[np.abs(response) < 1e-6] = 1e-6
@@ -204,9 +204,9 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
     return Burst(sync, False, cells / response, pilots, response * from_sync, noise, uncertainty)
 
 
-def _on_time(signal: Signal, burst: Burst, numerology: Numerology) -> bool:
+def _on_time(signal: Signal, sync: Sync, symbols: int, numerology: Numerology) -> bool:
     """Say whether the guard intervals lie where the pilots put them. Pilots alone fit several timings equally well."""
-    correlation = np.abs(guard_correlation(signal, numerology, burst.sync.start_s, len(burst.cells))[0])
+    correlation = np.abs(guard_correlation(signal, numerology, sync.start_s, symbols)[0])
     near = round(numerology.guard_s * signal.rate_hz / 4)
     return bool(np.roll(correlation, near)[: 2 * near + 1].max() > _LEAST_GUARD_SHARE * correlation.max())
 
@@ -226,27 +226,3 @@ def _noise(cells: Samples, pilots: Samples, measured: Samples) -> float:
     known = pilots != 0
     freedom = np.count_nonzero(known) - np.count_nonzero(known.any(axis=0)) - len(cells) / 2
     return max(float(np.sum(np.abs(cells - pilots * measured)[known] ** 2) / max(freedom, 1)), 1e-14)
-
-
-def _jumps(cells: Samples, pilots: Samples) -> bool:
-    """Say whether the phase of either half of the band jumps, as it does when the carrier or the timing does."""
-    expected = pilots * gains(cells, pilots)[0]
-    for half in np.array_split(np.arange(cells.shape[1]), 2):
-        steps = np.diff(common_phases(cells[:, half], expected[:, half])[pilots[:, half].any(axis=1)])
-        sizes = np.abs((steps - np.median(steps) + 0.5) % 1 - 0.5)
-        # A short burst shows too few steps to say what is usual.
-        if sizes.max() > max(_JUMP_TURNS, _JUMP_SPREADS * float(np.median(sizes)) * max(1, 32 / len(cells))):
-            return True
-    return False
-
-
-def _all_present(cells: Samples, expected: Samples) -> bool:
-    """Say whether the pilots stand out from the noise in the burst, and no less so at its start or its end."""
-    known = expected != 0
-    agreement = (cells * expected.conj()).real.sum(axis=1)
-    power = (np.abs(expected) ** 2 + np.abs(cells * known) ** 2).sum(axis=1) / 2
-    match = (agreement / np.maximum(power, 1e-30))[known.any(axis=1)]
-    # Random cells match this well, because the gains and phases were fitted to them.
-    chance = math.sqrt((np.count_nonzero(known.any(axis=0)) + len(cells)) / np.count_nonzero(known))
-    typical = float(np.median(match))
-    return typical > max(0.55, min(0.8, 1.3 * chance)) and min(match[0], match[-1]) > 1 - 4 * (1 - typical) - 0.1

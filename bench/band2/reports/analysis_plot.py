@@ -40,10 +40,10 @@ def quality_figure(analyses: Sequence[Analysis], *, titled: bool = True) -> Figu
             ("MER, dB", [block.carrier_mer_db for block in blocks], 10.0),
         )
         for level, (label, values, least_span) in enumerate(curves):
-            axes = place(0.515, 0.115 + 0.28 * level, 0.47, 0.24)
+            axes = place(0.525, 0.115 + 0.28 * level, 0.46, 0.24)
             style_axes(axes, "" if level else "Offset, kHz", label)
             axes.tick_params(labelbottom=not level)
-            axes.yaxis.set_label_coords(-0.1, 0.5)
+            axes.yaxis.set_label_coords(-0.115, 0.5)
             _draw_curves(axes, blocks, values, least_span)
     return figure
 

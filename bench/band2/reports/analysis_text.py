@@ -34,5 +34,5 @@ def _analysis(analysis: Analysis) -> Iterator[RenderableType]:
     if blocks := wording.block_rows(analysis):
         yield from (line(), table(wording.BLOCK_HEADERS, blocks))
     if limits := wording.limit_rows(analysis):
-        rows = ([limit, value, verdict_text(Verdict(verdict))] for limit, value, verdict in limits)
+        rows = ((limit, value, verdict_text(Verdict(verdict))) for limit, value, verdict in limits)
         yield from (line(), table(wording.LIMIT_HEADERS, rows))

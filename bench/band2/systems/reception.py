@@ -120,7 +120,7 @@ class Reception:
 
 @dataclass(frozen=True)
 class Receiver:
-    """A family's measuring receiver. Samples of any rate and length, even none, are no error to it."""
+    """A family's measuring receiver. Samples that are too few or too slow for it are no error."""
 
     identify: Callable[[Tuning], Identity | None]
     """Say what an excerpt of at most `excerpt_s` holds, or None unless it is surely this family's."""
