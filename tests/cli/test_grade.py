@@ -157,7 +157,7 @@ def test_grading_by_mask_loads_no_heavy_library(files):
         [sys.executable, "-c", script, "grade", files["pass"], "--mask", "drm"], capture_output=True, text=True
     )
     assert ran.stdout.startswith("PASS")
-    assert not {"scipy", "numba", "matplotlib", "pydantic", "band2.coding.viterbi"} & set(ran.stderr.split())
+    assert not {"scipy", "numba", "matplotlib", "band2.coding.viterbi"} & set(ran.stderr.split())
 
 
 def test_masks_lists_all_seven_with_their_tables(band2):

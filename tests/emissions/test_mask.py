@@ -11,7 +11,8 @@ from tests.constructed import TABLES, Scene, limit_dbc
 STEPPED = """
 version = 1
 name = "lopsided µ"
-points = [["-400k", -70], ["-50k", -40], ["-50k", -20], ["60k", -20], ["60k", -45], ["200k", -45], ["200k", -75], ["400k", -75]]
+points = [["-400k", -70], ["-50k", -40], ["-50k", -20],
+          ["60k", -20], ["60k", -45], ["200k", -45], ["200k", -75], ["400k", -75]]
 """
 
 
