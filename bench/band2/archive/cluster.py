@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster that shares the caller's file system."""
 
+import logging
 import os
 import threading
 import time
@@ -52,6 +53,10 @@ def _connected(address: str) -> Iterator[Any]:
         client: Any = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError, AssertionError) as error:
         raise unreachable from error
+    # The client logs a traceback for each attempt to reconnect, where one line says it all.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
     try:
         yield client
     except (OSError, CancelledError) as error:
@@ -60,6 +65,7 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(f"the cluster at {address} cannot import band2; install it on every machine") from error
     finally:
         client.close()
+        logger.setLevel(level)
 
 
 def _completed(client: Any, tasks: Mapping[int, Callable[[], Any]], address: str) -> Iterator[tuple[int, Any, bool]]:
