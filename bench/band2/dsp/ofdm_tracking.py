@@ -123,7 +123,8 @@ def follow(signal: Signal, layout: Layout, find: Callable[[float], Sync | None])
         # A search that finds nothing moves on by half its length; a lock that does not hold, by less.
         start_s += (LEAST_SYMBOLS if sync else _SEARCH_SYMBOLS // 2) * numerology.symbol_s
         for burst in _locked_bursts(signal, layout, sync) if sync else ():
-            start_s = burst.sync.after(len(burst.cells), numerology).start_s
+            # The burst that failed is passed over: timing from after its break can half fit the symbols before it.
+            start_s = burst.sync.after(len(burst.cells) + burst.lost * layout.burst_symbols, numerology).start_s
             # The symbol beside a break may hold a little of it.
             first, last = int(not burst.follows and not from_the_start), len(burst.cells) - burst.lost
             kept = slice(first, last)
