@@ -53,18 +53,27 @@ inline void record(const Samples &samples) {
             .write(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof(samples[0]));
 }
 
+// Put what a transmitter sends on record, and add the fault `spur`: a tone 900 kHz above an LO that is below 100 MHz.
+inline void emit(Samples &samples, double lo_hz, double rate_hz) {
+    static std::complex<double> spur = 0.01;
+    record(samples);
+    if (!holds("spur") || lo_hz >= 100e6) return;
+    const auto step = std::polar(1.0, 2 * M_PI * 900e3 / rate_hz);
+    for (auto &x : samples) x += std::complex<float>(spur *= step);
+}
+
 // One receiver's end of the cable.
 class Input {
   public:
     // Return `count` samples of noise plus `sent`, if any, amplified, moved in frequency, clipped and rounded to codes.
     Samples hear(const Samples &sent, size_t count, double cycles_per_sample, double gain_db, float full_scale) {
         static const Samples noise = make_noise();
-        const float gain = full_scale * std::pow(10.0, gain_db / 20), cubic = holds("overdriven") ? 0.3f : 0.0f;
+        const float gain = full_scale * std::pow(10.0, gain_db / 20);
         const auto step = std::polar(1.0, 2 * M_PI * cycles_per_sample);
         const auto start = noise.begin() + random() % (noise.size() - count);
         Samples heard(start, start + count);
         for (size_t n = 0; n < sent.size() && std::abs(cycles_per_sample) < 0.5; n++, turn *= step)
-            heard[n] += gain * (1 - cubic * std::norm(sent[n])) * sent[n] * std::complex<float>(turn);
+            heard[n] += gain * sent[n] * std::complex<float>(turn);
         const auto code = [&](float x) { return float(std::lrint(std::clamp(x, -full_scale, full_scale - 1))); };
         for (auto &x : heard) x = {code(x.real()), code(x.imag())};
         return heard;

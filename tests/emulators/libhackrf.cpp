@@ -1,7 +1,7 @@
 // A stand-in libhackrf.so.0 for Debian's own SoapyHackRF module: two HackRFs, with a pad between them.
 //
 // One clock serves both and never catches up, so a busy machine slows the radios down and loses no samples.
-// Faults: unplugged, stall, overflow, underflow, overdriven, old-firmware.
+// Faults: unplugged, stall, overflow, underflow, spur, old-firmware.
 
 #include <libhackrf/hackrf.h>
 
@@ -54,7 +54,7 @@ bench::Samples transmit(hackrf_device &radio) {
     for (size_t n = 0; n < SAMPLES; n++) sent[n] = {block[2 * n] / 128.0f, block[2 * n + 1] / 128.0f};
     radio.in_flight.pop_front();
     radio.in_flight.push_back(radio.transfer());
-    bench::record(sent);
+    bench::emit(sent, radio.frequency, radio.rate);
     return sent;
 }
 
@@ -63,7 +63,7 @@ void receive(hackrf_device &radio, const hackrf_device &far, const bench::Sample
     const auto heard = radio.input.hear(sent, SAMPLES, (far.frequency - radio.frequency) / radio.rate, gain_db, 128);
     Block block(2 * SAMPLES);
     for (size_t n = 0; n < SAMPLES; n++) block[2 * n] = heard[n].real(), block[2 * n + 1] = heard[n].imag();
-    for (int copies = bench::holds("overflow") ? 2000 : 1; copies; copies--)
+    for (int copies = bench::holds("overflow") ? 200 : 1; copies; copies--)
         radio.transfer(block);
 }
 

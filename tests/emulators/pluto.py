@@ -22,6 +22,8 @@ STATUS_REGISTER = 0x80000088
 LOSS_DB = 20
 """The receiver's codes equal the transmitter's where their gains add up to this."""
 NOISE_CODES = 0.3
+SPUR_HZ, SPUR_AMPLITUDE, SPUR_BELOW_HZ = 900e3, 0.01, 100e6
+"""The spur lies this far above the LO, and comes only while the LO is low enough."""
 
 
 def unlocked(xml):
@@ -44,6 +46,11 @@ def without(xml, *names):
     return re.sub(rf'<(debug-)?attribute name="({"|".join(names)})"[^>]*>', "", xml)
 
 
+def _turning(cycles_per_sample, count):
+    coarse, fine = (np.exp(2j * np.pi * cycles_per_sample * n) for n in (np.arange(0, count, 1024), np.arange(1024)))
+    return np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()[:count]
+
+
 def _attributes(xml):
     """Yield the address, the file and the value of each attribute. Those with one file are one value."""
     for device in ElementTree.fromstring(xml).iter("device"):
@@ -62,7 +69,7 @@ def _attributes(xml):
 class Pluto:
     """`faults` counts how many more times each of short, timeout, and `refuse ADDRESS` or `ignore ADDRESS` strikes.
 
-    While it holds `silent` nothing is answered, and while it holds `overdriven` the amplifier compresses.
+    While it holds `silent` nothing is answered, and while it holds `spur` the transmitter has one.
     """
 
     def __init__(self, xml):
@@ -77,6 +84,8 @@ class Pluto:
         self.buffers = {}
         self.dac_codes = None
         """What the DAC repeats, while it is on the buffer."""
+        self.sent_once = []
+        """The gain and the codes of each buffer that was not cyclic."""
         self.status = {DAC: 0, ADC: 0}
         self._register, self._stale, self._calibrated_hz = 0, deque(), self.number(TX_LO)
         self._random = np.random.default_rng(0)
@@ -148,8 +157,9 @@ class Pluto:
         self[address] = value
         if address == TX_LO and self[CALIBRATION] == "auto" and abs(int(value) - self._calibrated_hz) > 100e6:
             self._calibrate()
-        if address == RX_LO and f"{RX_GAIN}_available" in self._files:
-            self[f"{RX_GAIN}_available"] = "[-1 1 73]" if int(value) < 1.3e9 else "[-3 1 71]"
+        if address == RX_LO:
+            for gains in self._files.keys() & {f"{PHY} INPUT voltage{n} hardwaregain_available" for n in (0, 1)}:
+                self[gains] = "[-1 1 73]" if int(value) < 1.3e9 else "[-3 1 71]"
 
     def _write_sampling_frequency(self, address, value):
         if not address.startswith(PHY):
@@ -207,8 +217,11 @@ class Pluto:
         if self._strikes("refuse push"):
             raise OSError(errno.EIO, DAC)
         self.writes.append(("push", len(data) // 4))
+        codes = np.frombuffer(data, "<i2").reshape(-1, 2) >> 4
         if self.buffers[DAC][2]:
-            self.dac_codes = np.frombuffer(data, "<i2").reshape(-1, 2) >> 4
+            self.dac_codes = codes
+        else:
+            self.sent_once.append((self.number(TX_GAIN), codes.tolist()))
         self.status[DAC] |= 1  # It ran dry until now.
 
     def pull(self):
@@ -224,7 +237,8 @@ class Pluto:
 
     def _listen(self, count, channels):
         """Return a function that gives the bytes of `count` samples of what is on the cable now."""
-        rate, codes, overdriven = self.number(RATE), self.dac_codes, "overdriven" in self.faults
+        rate, codes = self.number(RATE), self.dac_codes
+        spur = "spur" in self.faults and self.number(TX_LO) < SPUR_BELOW_HZ
         offset_hz = self.number(TX_LO) - self.number(RX_LO)
         heard = not self.number(POWERDOWN, 0) and abs(offset_hz) < rate / 2
         gain = 10 ** ((self.number(TX_GAIN) + self.number(RX_GAIN) - LOSS_DB) / 20)
@@ -233,10 +247,15 @@ class Pluto:
         def render():
             parts = NOISE_CODES * self._random.standard_normal((count, channels, 2), np.float32)
             if heard:
-                turn = np.exp(2j * np.pi * offset_hz / rate * np.arange(count)).astype(np.complex64)
                 sent = tone if codes is None else np.resize(codes.astype(np.float32).view(np.complex64), count)
-                sent = sent * (1 - 0.3 * overdriven * np.abs(sent / 2048) ** 2)
-                parts += (gain * sent * turn).astype(np.complex64).view(np.float32).reshape(count, 1, 2)
+                if spur:
+                    sent = sent + 2048 * SPUR_AMPLITUDE * _turning(SPUR_HZ / rate, count)
+                parts += (
+                    (gain * sent * _turning(offset_hz / rate, count))
+                    .astype(np.complex64)
+                    .view(np.float32)
+                    .reshape(count, 1, 2)
+                )
             return np.clip(np.rint(parts), -2048, 2047).astype("<i2").tobytes()
 
         return render

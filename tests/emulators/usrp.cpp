@@ -1,7 +1,7 @@
 // A SoapySDR module that behaves as SoapyUHD does on a B210 with a pad from TX/RX to RX2, and as an RTL-SDR.
 //
 // Its clock waits for the host, so a busy machine slows the radio down and loses no samples.
-// Faults: unplugged, stall, overflow, underflow, no-status, overdriven, unlocked, deaf-tuner, no-start, hang-tune,
+// Faults: unplugged, stall, overflow, underflow, no-status, spur, unlocked, deaf-tuner, no-start, hang-tune,
 // hang-write, hang-read, sbx.
 
 #include <SoapySDR/Constants.h>
@@ -153,7 +153,7 @@ class Usrp : public Device {
         if (bench::holds("hang-read")) listening = false;
         if ((bursting && tx.queue.size() < TICK) || (listening && paths[RX][0].queue.size() > QUEUE)) return;
         auto sent = take(tx.queue, tx.queue.size() < TICK ? 0 : TICK);
-        bench::record(sent);
+        bench::emit(sent, tx.frequency, tx.rate);
         for (size_t c = 0; listening && c < receivers; c++) {
             Path &rx = paths[RX][c];
             const bool wired = tx.antenna == "TX/RX" && rx.antenna == "RX2" && rx.rate == tx.rate;

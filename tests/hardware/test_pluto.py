@@ -140,6 +140,14 @@ def test_samples_are_rounded_to_twelve_bits_and_an_odd_period_goes_twice(pluto):
         assert pluto.emulator.dac_codes.tolist() == 2 * [[2047, -2047], [1024, 1], [-1, 0]]
 
 
+def test_a_waveform_that_goes_once_finds_the_gain_up(pluto):
+    with pluto.transmitter() as tx:
+        tx.transmit(replace(loop_of([0.5, 0.25j, -0.5]), once=True))
+        tx.check_tx()
+        tx.stop_tx(drain=True)
+    assert pluto.emulator.sent_once == [(-20, [[1024, 0], [0, 512], [-1024, 0], [0, 0]])]
+
+
 def test_what_exceeds_a_buffer_is_refused(make_pluto):
     pluto = make_pluto(unlocked, emulator.with_two_receivers)
     with pluto.tuned() as (tx, rx):
@@ -170,11 +178,10 @@ def test_two_receivers_hear_one_signal_and_their_own_noise(make_pluto):
     assert -80 < level_dbfs(first - second) < -60
 
 
-def test_the_receive_gain_is_checked_against_the_range_at_that_frequency(pluto):
+def test_the_receive_gain_keeps_to_the_range_at_that_frequency(pluto):
     with pluto.open_rx() as rx:
         assert rx.tune_rx(Tuning(98e6, 4e6, 73)).gain_db == 73
-        with pytest.raises(RadioSettingError, match="-3 to 71 dB"):
-            rx.tune_rx(Tuning(2.4e9, 4e6, 73))
+        assert rx.tune_rx(Tuning(2.4e9, 4e6, 73)).gain_db == 71
 
 
 def test_the_paths_share_a_rate_but_not_a_frequency(pluto):

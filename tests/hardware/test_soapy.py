@@ -84,25 +84,28 @@ def test_receiving_without_consent_never_starts_or_tunes_the_transmitter(bench):
 
 
 @both
-@pytest.mark.parametrize("length", [100_000, 1 << 18])
-def test_a_waveform_goes_out_whole_from_its_head_to_its_tail(bench, length):
+@pytest.mark.parametrize(("length", "once"), [(100_000, False), (1000, True), (1 << 18, True)])
+def test_a_waveform_goes_out_whole_from_its_head_to_its_tail(bench, length, once):
     codes = np.random.default_rng(1).integers(1, 128, (length, 2)).astype(np.float32)
     waveform = codes.view(np.complex64)[:, 0] / 128
     bench.emulator.record()
     with bench.transmitter() as tx:
-        tx.transmit(loop_of(waveform))
+        tx.transmit(replace(loop_of(waveform), once=once))
         tx.stop_tx(drain=True)
         sent = np.trim_zeros(bench.emulator.sent())
     assert len(sent) >= length
-    assert np.array_equal(sent, np.tile(waveform, len(sent) // length))
+    assert np.array_equal(sent, np.tile(waveform, 1 if once else len(sent) // length))
 
 
 @both
-def test_an_overflow_is_lost_samples_and_the_next_capture_is_whole(bench):
+def test_an_overflow_is_lost_samples_and_the_next_capture_is_whole(bench, monkeypatch):
+    read = Stream.read
     bench.emulator.fault("overflow")
     with bench.receiver() as rx:
-        with pytest.raises(SamplesLostError):
-            take(rx, 1 << 20)
+        with monkeypatch.context() as slowly:
+            slowly.setattr(Stream, "read", lambda stream, into: time.sleep(0.05) or read(stream, into))
+            with pytest.raises(SamplesLostError):
+                take(rx, 1 << 24)
         bench.emulator.fault("overflow", 0)
         assert take(rx, 100).shape == (1, 100)
 

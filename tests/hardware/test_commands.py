@@ -1,0 +1,137 @@
+"""The real commands, in processes of their own, through the real client libraries to each emulator."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from tests.emulators import pluto as pluto_emulator
+from tests.emulators.native import Native
+
+emulated = pytest.mark.parametrize("bench", ["pluto", "hackrf", "usrp"], indirect=True)
+
+PLAN = """
+[radios]
+tx = "{bench.tx_uri}"
+rx = "{bench.rx_uri}"
+path_loss_db = 40
+
+[sweep]
+systems = ["drm-16qam"]
+frequencies = ["107.8M", "98M"]
+gains_db = [{bench.tx_gain_db}]
+duration = "0.2s"
+"""
+
+
+def start(*arguments):
+    command = [sys.executable, "-m", "band2", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def run(*arguments):
+    with start(*arguments) as process:
+        out, err = process.communicate(timeout=150)
+    return process.returncode, out, err
+
+
+def transmit(bench):
+    return "transmit", "fm", "--radio", bench.tx_uri, "--frequency=98M", f"--gain={bench.tx_gain_db}", "--loop=0.1s"
+
+
+def sweep(bench, folder):
+    (folder / "plan.toml").write_text(PLAN.format(bench=bench))
+    return run("sweep", folder / "plan.toml", "-o", folder / "run", "--allow-transmit", "--json", "-")
+
+
+def inject(bench, fault):
+    if isinstance(bench.emulator, Native):
+        bench.emulator.fault(fault)
+    else:
+        bench.emulator.faults[fault] = 1000
+
+
+def on_the_air(bench):
+    process = start(*transmit(bench), "--allow-transmit")
+    assert "on the air" in process.stderr.readline()
+    assert "gain" in bench.emissions()
+    return process
+
+
+@pytest.mark.parametrize(
+    ("bench", "verdict"), [("pluto", "pass"), ("usrp", "pass"), ("hackrf", "inconclusive")], indirect=["bench"]
+)
+def test_a_sweep_passes_a_clean_signal_if_the_converters_can_show_it_and_finds_a_spur(bench, verdict, tmp_path):
+    inject(bench, "spur")
+    status, out, err = sweep(bench, tmp_path)
+    assert status == 1, err
+    clean, spurious = json.loads(out)["results"]
+    assert (clean["verdict"], spurious["verdict"]) == (verdict, "fail")
+    # The spur is 40 dB under full scale, and the signal is backed off by 9 to 14 dB.
+    assert -31 < spurious["worst"]["level_dbc"] < -26
+    spur_hz = spurious["inputs"]["radios"]["tx"]["center_hz"] + 900e3
+    assert spurious["worst"]["offset_hz"] == pytest.approx(spur_hz - 98e6, abs=1e3)
+    assert not bench.emissions()
+
+
+@pytest.mark.parametrize(
+    ("bench", "fault"), [("pluto", "short"), ("usrp", "overflow"), ("hackrf", "underflow")], indirect=["bench"]
+)
+def test_lost_samples_give_no_verdict_and_leave_the_transmitter_off(bench, fault, tmp_path):
+    inject(bench, fault)
+    status, out, err = sweep(bench, tmp_path)
+    assert (status, out, "samples were lost" in err) == (4, "", True), err
+    assert not bench.emissions()
+
+
+@pytest.mark.parametrize(
+    ("bench", "ending"),
+    [("pluto", signal.SIGINT), ("pluto", signal.SIGTERM), ("hackrf", signal.SIGHUP), ("usrp", signal.SIGTERM)],
+    indirect=["bench"],
+)
+def test_a_hail_of_signals_leaves_the_transmitter_off(bench, ending):
+    with on_the_air(bench) as process:
+        while process.poll() is None and bench.emissions():
+            process.send_signal(ending)
+            time.sleep(0.002)
+        process.communicate(timeout=60)
+    assert not bench.emissions()
+    assert process.returncode in (130, -ending)
+
+
+@emulated
+def test_off_silences_what_a_kill_left_on(bench):
+    with on_the_air(bench) as process:
+        process.kill()
+    assert "gain" in bench.emissions()
+    status, _, err = run("off", "--radio", bench.tx_uri)
+    assert (status, err, bench.emissions()) == (0, "", set())
+
+
+def test_a_stock_pluto_is_refused_before_it_transmits(make_pluto, band2, tmp_path):
+    stock = make_pluto()
+    (tmp_path / "plan.toml").write_text(PLAN.format(bench=stock))
+    for command in (transmit(stock), ("sweep", "plan.toml", "-o", "run")):
+        assert "fw_setenv attr_val ad9364" in band2(*command, "--allow-transmit").refusal()
+    assert (stock.emulator.bursts, stock.emissions()) == ([], set())
+    assert (pluto_emulator.POWERDOWN, "0") not in stock.emulator.writes
+
+
+def test_without_consent_a_pluto_captures_two_channels_but_is_not_touched_to_transmit(make_pluto, band2):
+    pluto = make_pluto(pluto_emulator.unlocked, pluto_emulator.with_two_receivers)
+    assert "--allow-transmit" in band2(*transmit(pluto)).refusal()
+    assert pluto.emulator.writes == []
+    options = "--frequency=98M", "--duration=50ms", "--channels=2", "-o", "heard.sigmf-meta"
+    assert band2("capture", "--radio", pluto.rx_uri, *options).status == 0
+    assert band2("info", "heard.sigmf-meta", "--json", "-").result["samples"] == 200_000
+    assert (pluto.emulator.bursts, pluto.emissions()) == ([], set())
+
+
+def test_once_means_once(pluto, band2):
+    assert band2(*transmit(pluto), "--once", "--allow-transmit").status == 0
+    assert ([gain_db for gain_db, _ in pluto.emulator.sent_once], pluto.emissions()) == ([-20], set())
