@@ -99,6 +99,10 @@ def test_metadata_may_be_saved_in_any_usual_encoding(pair, encoding):
     assert pair(text.encode(encoding)).warnings == ()
 
 
+def test_brackets_in_text_are_not_nesting(pair):
+    assert pair(meta(core__description='\\"' + "[{" * 40)).warnings == ()
+
+
 def test_an_annotation_past_the_end_is_a_warning(pair):
     [warning] = pair(meta(annotations=[{"core:sample_start": 500, "core:sample_count": 101}])).warnings
     assert "cut short" in warning

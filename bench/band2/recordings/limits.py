@@ -4,7 +4,9 @@ from band2.errors import InputError
 
 MAX_METADATA_BYTES = 16 << 20
 MAX_ITEMS = 100_000
-"""Captures in SigMF metadata."""
+"""Captures in SigMF metadata, elements in XML."""
+MAX_JSON_GROUPS = 500_000
+"""Objects and lists, which are mostly annotations."""
 MAX_PARTS = 10_000
 """Members of an archive, chunks of a WAV file, tags of a waveform, variables of a MATLAB file."""
 MAX_EXPANDED_BYTES = 256 << 20

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -9,12 +10,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from band2.errors import InputError
 from band2.files import replacing
 from band2.recordings.datatypes import Datatype, Octets, is_real, parse_datatype
 from band2.recordings.extension import extension_fields, read_extension
 from band2.recordings.header import Description, Header, damaged, real_valued, stated_count, stated_number
-from band2.recordings.limits import MAX_ITEMS, MAX_METADATA_BYTES, over_limit
+from band2.recordings.limits import MAX_ITEMS, MAX_JSON_GROUPS, MAX_METADATA_BYTES, over_limit
 from band2.recordings.names import is_file_name
 from band2.recordings.region import Region, joined, truncated
 from band2.text import MAX_NESTING, decode
@@ -22,6 +25,10 @@ from band2.version import __version__
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
+
+_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff"), bytes(set(range(256)) - set(b"[{]}"))
+"""For bytes.translate: +1 for a bracket that opens, −1 for one that closes, and nothing for the rest."""
 
 
 @dataclass(frozen=True)
@@ -86,15 +93,12 @@ def read_metadata(file: Region) -> Metadata:
     """Parse a metadata file within the limits on size and nesting."""
     if file.size > MAX_METADATA_BYTES:
         raise over_limit(file.name, f"{MAX_METADATA_BYTES >> 20} MiB of metadata", "remove some annotations")
-    too_deep = over_limit(file.name, f"{MAX_NESTING} levels of nesting")
+    text = decode(file.read(0, file.size))
+    _check_outline(file.name, text)
     try:
-        document = json.loads(decode(file.read(0, file.size)))
-    except RecursionError:
-        raise too_deep from None
+        document = json.loads(text)
     except ValueError as error:
         raise InputError(f"{file.name} is not valid JSON: {error}; mend it, or copy it again") from error
-    if _nests_too_deep(document):
-        raise too_deep
     if not (isinstance(document, dict) and isinstance(document.get("global"), dict)):
         raise InputError(
             f'{file.name} is not SigMF metadata: it has no "global" object; check that it is the right file'
@@ -177,12 +181,13 @@ def write_pair(path: Path, data: Iterable[Octets], describe: Callable[[], Descri
         meta_path.resolve().unlink(missing_ok=True)
 
 
-def _nests_too_deep(document: object) -> bool:
-    level = [document]
-    for _ in range(MAX_NESTING):
-        groups = (item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list))
-        level = [child for group in groups for child in group if child and isinstance(child, dict | list)]
-    return bool(level)
+def _check_outline(name: str, text: str) -> None:
+    """The brackets alone tell what parsing would cost, and much sooner."""
+    marks = np.frombuffer(_JSON_STRING.sub("", text).encode().translate(*_BRACKET_STEPS), np.int8)
+    if np.cumsum(marks, dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise over_limit(name, f"{MAX_NESTING} levels of nesting")
+    if len(marks) > 2 * MAX_JSON_GROUPS:
+        raise over_limit(name, f"{MAX_JSON_GROUPS} objects and lists", "remove some annotations")
 
 
 def _datatype(metadata: Metadata) -> Datatype | None:

@@ -1,9 +1,10 @@
 """The few values that a small XML header holds, read with no tree and no entities."""
 
+from itertools import count
 from xml.parsers import expat
 
 from band2.errors import InputError
-from band2.recordings.limits import MAX_METADATA_BYTES, over_limit
+from band2.recordings.limits import MAX_ITEMS, MAX_METADATA_BYTES, over_limit
 from band2.recordings.region import Region
 from band2.text import MAX_NESTING, decode
 
@@ -18,10 +19,13 @@ def read_xml_fields(file: Region) -> dict[str, str]:
         raise over_limit(file.name, f"{MAX_METADATA_BYTES >> 20} MiB of metadata")
     fields: dict[str, list[str]] = {}
     open_elements: list[list[str]] = []
+    seen = count(1)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(open_elements) >= MAX_NESTING:
             raise over_limit(file.name, f"{MAX_NESTING} levels of nesting")
+        if next(seen) > MAX_ITEMS:
+            raise over_limit(file.name, f"{MAX_ITEMS} XML elements")
         tag = tag.rpartition(":")[2]
         open_elements.append([])
         if tag not in fields:
