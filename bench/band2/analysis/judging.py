@@ -46,8 +46,8 @@ def _lost_in_noise(limit: Limit, value: float, reception: Reception) -> str | No
     noise = {
         "ripple_db": max((block.ripple_noise_db for block in reception.blocks), default=0.0),
         "group_delay_us": max((block.group_delay_noise_us for block in reception.blocks), default=0.0),
-    }.get(limit.figure, 0.0)
-    if limit.kind == "max" and value - noise <= limit.bound:
+    }.get(limit.figure)
+    if noise and limit.kind == "max" and value - noise <= limit.bound:
         return f"it measures {value:.3g}, of which noise may make up {min(noise, value):.2g}; record longer"
     return None
 

@@ -77,7 +77,7 @@ class Burst:
     uncertainty: Floats
     """By what share the equaliser's own error adds to the noise of each carrier."""
     lost: bool = False
-    """Whether the lock was lost straight after it."""
+    """Whether a break follows it that no earlier burst has reported."""
 
 
 def acquire(signal: Signal, layout: Layout, start_s: float, max_offset_hz: float) -> Sync | None:
@@ -117,7 +117,7 @@ def follow(signal: Signal, layout: Layout, find: Callable[[float], Sync | None])
 
     `find` is given a time and returns the first symbol from there on, as `acquire` does.
     """
-    numerology, start_s = layout.numerology, 0.0
+    numerology, start_s, counted_to_s = layout.numerology, 0.0, 0.0
     while start_s + LEAST_SYMBOLS * numerology.symbol_s <= signal.duration_s:
         sync, from_the_start = find(start_s), start_s == 0
         # A search that finds nothing moves on by half its length; a lock that does not hold, by less.
@@ -126,11 +126,15 @@ def follow(signal: Signal, layout: Layout, find: Callable[[float], Sync | None])
             # The burst that failed is passed over: timing from after its break can half fit the symbols before it.
             start_s = burst.sync.after(len(burst.cells) + burst.lost * layout.burst_symbols, numerology).start_s
             # The symbol beside a break may hold a little of it.
-            first, last = int(not burst.follows and not from_the_start), len(burst.cells) - burst.lost
-            kept = slice(first, last)
-            yield replace(
+            first = int(not burst.follows and not from_the_start)
+            kept = slice(first, len(burst.cells) - burst.lost)
+            burst = replace(
                 burst, sync=burst.sync.after(first, numerology), cells=burst.cells[kept], pilots=burst.pilots[kept]
             )
+            # A new lock that began before the break ends at the same break.
+            yield replace(burst, lost=burst.lost and start_s > counted_to_s)
+            if burst.lost:
+                counted_to_s = start_s + (layout.burst_symbols + LEAST_SYMBOLS) * numerology.symbol_s
 
 
 def _locked_bursts(signal: Signal, layout: Layout, sync: Sync) -> Iterator[Burst]:
