@@ -82,8 +82,8 @@ def command(
             if sent.radio.info.kind == "real":
                 tell("on the air", f"{stimulus.name} at {format_frequency(frequency)}; Ctrl-C stops it")
             with progress("Transmitting") as show:
-                if gaps := hold(sent, duration, show):
-                    raise RadioFaultError(f"the transmission broke {gaps} times, which splatters; lower --radio-rate")
+                if hold(sent, duration, show):
+                    raise RadioFaultError("the transmission had a gap, which splatters; lower --radio-rate")
         facts = describe(sent.radio, bench.tx_limits, sent.tuning)
     result = {"source": stimulus.name, "frequency_hz": frequency, "period_s": sent.period_s, "radio": facts}
     answer([result | {"notes": sent.notes}], json_path, lambda: render_transmission(sent, facts))

@@ -16,9 +16,9 @@ from band2.sweep.record import PointResult
 from band2.sweep.run import Run, highest_passing
 from band2.verdict import Verdict
 
-POINT_HEADERS = (">No.", "Signal", ">MHz", ">Gain dB", "Verdict", ">Margin dB", ">At kHz", "Cause")
+POINT_HEADERS = (">No.", "Signal", ">MHz", ">Gain dB", "Verdict", ">Margin dB", ">At kHz", "Cause", "Whose fault")
 LADDER_HEADERS = ("Signal", ">MHz", ">Highest gain that complies, dB", ">Margin there, dB")
-_MOST_EXPLAINED = 10
+_MOST_EXPLAINED = 5
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,6 @@ def point_row(result: PointResult) -> list[str]:
     """Return a point's cells under POINT_HEADERS."""
     point, worst = result.point, result.grade.worst
     causes: list[str] = list(result.grade.causes)
-    if result.blame:
-        causes.append(f"fault: {result.blame.culprit}")
     if result.analysis and result.analysis.reasons:
         causes.append("analysis")
     return [
@@ -69,6 +67,7 @@ def point_row(result: PointResult) -> list[str]:
         number(worst.margin_db, "+.1f"),
         number(worst.offset_hz and worst.offset_hz / 1e3, "+.1f"),
         ", ".join(causes),
+        result.blame.culprit if result.blame else "",
     ]
 
 
@@ -117,7 +116,9 @@ def sweep_text(run: Run, report: Path) -> Group:
         [verdict_text(cell) if isinstance(cell, Verdict) else cell for cell in point_row(each)] for each in run.results
     ]
     troubled = sorted(filter(explanation, run.results), key=severity)
-    reasons = [line(f"{each.point.name}: {text}") for each in troubled[:_MOST_EXPLAINED] for text in explanation(each)]
+    reasons = []
+    for result in troubled[:_MOST_EXPLAINED]:
+        reasons += [line(result.point.name, style="bold"), *(line(f"- {text}") for text in explanation(result))]
     if len(troubled) > _MOST_EXPLAINED:
         reasons.append(line(f"The report explains {len(troubled) - _MOST_EXPLAINED} more points."))
     ladders = ladder_rows(run)

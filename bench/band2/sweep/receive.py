@@ -25,6 +25,8 @@ _PROBE_S = 0.02
 _PROBES = 8
 _GREATEST_STEP_DB = 30.0
 _CLIPPED_STEP_DB = 10.0
+_TRUSTED_ROOM_DB = 15.0
+"""With less room than this, a look shows the signal and not the converter's own noise or DC."""
 
 T = TypeVar("T")
 
@@ -99,9 +101,10 @@ def tune_with_best_gain(rx: Radio, request: Tuning) -> Tuning:
         if gains.low == gains.high:
             return tuned
         room_db = _room_db(rx, tuned)
-        if room_db < 0:
-            # Never climbing again keeps a signal on the edge of a step from hunting.
-            ceiling_db = gain_db + room_db
+        if room_db < _TRUSTED_ROOM_DB:
+            # Later looks may only confirm this one. Otherwise a stage that compresses before the converter fills
+            # would draw the gain ever higher, and a signal on the edge of a step would make it hunt.
+            ceiling_db = min(ceiling_db, gain_db + room_db)
         wanted_db = gains.floor(min(math.floor(gain_db + room_db), ceiling_db))
         if wanted_db == gain_db or 0 <= room_db < 1:
             return tuned

@@ -13,6 +13,7 @@ from band2.errors import InputError
 from band2.quantities import format_duration, format_frequency, format_rate
 from band2.sweep.bench import Bench
 from band2.sweep.placement import choose_rate, lo_side, tx_offset_hz
+from band2.sweep.receive import ATTEMPTS
 from band2.sweep.safety import check_band, check_lo
 from band2.sweep.stimulus import Stimulus, period_of
 from band2.sweep.switch_off import ending_with, switch_off
@@ -99,7 +100,7 @@ def on_air(
 def hold(transmission: Transmission, duration_s: float | None, progress: Callable[[float], None]) -> int:
     """Keep transmitting for `duration_s`, or until interrupted, and return how often the stream was found broken.
 
-    A file is complete at once, and the simulator does not wait to be interrupted.
+    A stream that keeps breaking is a fault. A file is complete at once, and the simulator waits for no interruption.
     """
     tx, gaps, start = transmission.radio, 0, time.monotonic()
     if tx.info.kind == "file" or (duration_s is None and tx.info.kind != "real"):
@@ -108,8 +109,10 @@ def hold(transmission: Transmission, duration_s: float | None, progress: Callabl
         time.sleep(_POLL_S if duration_s is None else min(_POLL_S, left_s))
         try:
             tx.check_tx()
-        except SamplesLostError:
+        except SamplesLostError as error:
             gaps += 1
+            if gaps >= ATTEMPTS:
+                raise RadioFaultError(f"the transmission broke {gaps} times, which splatters: {error}") from error
         if duration_s is not None:
             progress(1 - left_s / duration_s)
     return gaps

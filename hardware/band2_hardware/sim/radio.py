@@ -43,7 +43,7 @@ class SimRadio(Radio):
         path = PathLimits(Range(1e6, 6e9), rates, TX_GAIN_DB, max(rates.low, 3.2e6), USABLE_SHARE, settings.bits)
         self._tx_limits = replace(path, max_power_dbm=FULL_SCALE_DBM)
         self._rx_limits = replace(path, gain_db=RX_GAIN_DB, channels=2)
-        name = f"Simulator ({settings.model})"
+        name = f"Simulator ({settings.model})" if settings.model else "Simulator"
         self._info = RadioInfo(uri, name, "simulated", self._tx_limits, self._rx_limits, True, shared_rate=True)
 
     @property

@@ -65,7 +65,7 @@ class SimSettings:
     """The mean number of overflows in a second."""
 
     least_rate: float = _setting(500e3, 500e3, 20e6)
-    model: str = field(default="a good bench", metadata={"preset_only": True})
+    model: str = field(default="", metadata={"preset_only": True})
 
 
 PRESETS: dict[str, dict[str, Any]] = {
