@@ -113,3 +113,8 @@ def test_a_trace_with_no_carrier_or_no_rbw_gives_no_verdict():
     trace = swept()
     unknown = Trace("t", "table", trace.frequency_hz, trace.level, detector="rms")
     assert "--rbw" in grade(unknown, mask="drm").reasons[0]
+
+
+def test_a_sample_trace_of_unknown_mode_may_have_been_averaged_in_decibels():
+    assert grade(swept(noise_dbc=-87, detector="sample"), mask="ravis-100").verdict == "inconclusive"
+    assert grade(swept(noise_dbc=-87, detector="sample", trace_mode="write"), mask="ravis-100").verdict == "pass"

@@ -1,5 +1,7 @@
 """The likely cause of a failure, from its shape in frequency and time. It never changes a verdict."""
 
+import math
+
 import numpy as np
 
 from band2.emissions.layout import Layout, Slope
@@ -23,7 +25,7 @@ def likely_cause(reading: Reading, background: Spectrum, layout: Layout, slope: 
     graded = Spectrum(reading.offset_hz, np.where(layout.graded(reading.offset_hz), background.level, np.nan))
     edge_hz = min(slope.part.flat_top_hz, key=lambda edge: abs(edge - offset_hz))
     inwards = graded.between(*sorted((edge_hz, offset_hz)))
-    everywhere = graded.between(-np.inf, np.inf)
+    this_side = graded.between(*sorted((edge_hz, math.copysign(math.inf, offset_hz - slope.part.offset_hz))))
 
     if reading.unsteady is not None and reading.unsteady[nearest]:
         return Cause.BURST
@@ -31,7 +33,7 @@ def likely_cause(reading: Reading, background: Spectrum, layout: Layout, slope: 
     if level > 2 * np.fmax.reduce(beside) or level > 4 * around:
         return Cause.SPUR
     falling = graded.at(offset_hz - 0.3 * (offset_hz - slope.part.offset_hz)) > 1.6 * around
-    if len(everywhere) and around < 2 * np.quantile(everywhere, 0.1) and not falling:
+    if len(this_side) and around < 2 * np.quantile(this_side, 0.1) and not falling:
         return Cause.NOISE
     if len(inwards) and around > 10 * inwards.min():
         return Cause.OTHER_SIGNAL

@@ -29,7 +29,7 @@ def figures(comparison: Comparison, frequency_hz: float | None, peak_to_average:
             _part(spectrum, part, power or np.nan, total) for part, power in zip(layout.parts, references, strict=True)
         ),
         adjacent_channels=_adjacent_channels(spectrum, layout, total),
-        band=None if frequency_hz is None else _band_edges(spectrum, frequency_hz, edges, total),
+        band=None if not frequency_hz else _band_edges(spectrum, frequency_hz, edges, total),
     )
 
 

@@ -168,7 +168,8 @@ def _bias_db(trace: Trace) -> float:
     averaged = trace.trace_mode == "average" or (trace.vbw_hz or math.inf) < (trace.rbw_hz or 0.0)
     if trace.detector == "rms":
         return AVERAGING_BIAS_DB[trace.averaging or "power"] if averaged else 0.0
-    if trace.detector == "average" or (trace.detector == "sample" and averaged):
+    single_sweep = trace.trace_mode == "write" and (trace.sweeps or 1) == 1 and not averaged
+    if trace.detector == "average" or (trace.detector == "sample" and not single_sweep):
         return AVERAGING_BIAS_DB[trace.averaging or "log"]
     return 0.0
 
