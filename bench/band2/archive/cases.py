@@ -35,13 +35,17 @@ class Case:
         return None if self.entry.floor is None else self.manifest.parent / self.entry.floor
 
     @property
+    def response(self) -> Path | None:
+        return None if self.entry.path is None else self.manifest.parent / self.entry.path
+
+    @property
     def mask(self) -> str | Path | None:
         mask = self.entry.mask
         return mask if mask is None or mask.strip().lower() in BUILT_IN else self.manifest.parent / mask
 
     def files(self) -> list[Path]:
         """Return every file that the case reads."""
-        named = (path for path in (self.path, self.floor, self.mask) if isinstance(path, Path))
+        named = (path for path in (self.path, self.floor, self.response, self.mask) if isinstance(path, Path))
         return [self.manifest, baseline_path(self.manifest), *(file for path in named for file in input_files(path))]
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
+from band2.emissions.decision import DecisionRule
 from band2.errors import InputError
 from band2.options import parse_model
 from band2.quantities import format_frequency, parse_frequency, parse_rate
@@ -50,6 +51,10 @@ class Entry(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
     frequency: _Frequency | None = None
     floor: _File | None = None
     subtract_floor: bool = False
+    cross_correlate: bool = False
+    path: _File | None = None
+    guard_band: Annotated[str, BeforeValidator(str)] | None = None
+    uncertainty_db: _Decibels = 0.0
     reference: _Decibels | None = None
     rate: Annotated[float, BeforeValidator(parse_rate)] | None = None
     datatype: str | None = None
@@ -68,6 +73,7 @@ class Entry(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
         if (self.system is None) == (self.mask is None):
             raise ValueError("give either a system or a mask")
         self.trace_settings()
+        DecisionRule.parse(self.guard_band, self.uncertainty_db)
         return self
 
     def trace_settings(self) -> TraceSettings:
