@@ -1,1 +1,77 @@
-"""An SDR test bench for VHF Band II."""
+"""An SDR test bench for VHF Band II.
+
+The names here are the public API; docs/api.md describes them. Each loads its module when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from band2.version import __version__
+
+if TYPE_CHECKING:
+    from band2.analysis.analyze import analyze
+    from band2.analysis.result import Analysis
+    from band2.archive.cases import load_cases
+    from band2.archive.checking import check_case
+    from band2.emissions.mask import Mask, load_mask
+    from band2.emissions.result import Grade
+    from band2.errors import InputError
+    from band2.measure.grading import Filtered, grade
+    from band2.recordings.reading import open_recording
+    from band2.recordings.recording import Recording
+    from band2.recordings.trace import TraceSettings
+    from band2.reports.grade_html import html_report
+    from band2.verdict import Verdict
+    from band2.waveforms.generate import generate
+    from band2.waveforms.impairments import Impairments
+
+__all__ = [
+    "Analysis",
+    "Filtered",
+    "Grade",
+    "Impairments",
+    "InputError",
+    "Mask",
+    "Recording",
+    "TraceSettings",
+    "Verdict",
+    "__version__",
+    "analyze",
+    "check_case",
+    "generate",
+    "grade",
+    "html_report",
+    "load_cases",
+    "load_mask",
+    "open_recording",
+]
+
+_MODULES = {
+    "Analysis": "analysis.result",
+    "Filtered": "measure.grading",
+    "Grade": "emissions.result",
+    "Impairments": "waveforms.impairments",
+    "InputError": "errors",
+    "Mask": "emissions.mask",
+    "Recording": "recordings.recording",
+    "TraceSettings": "recordings.trace",
+    "Verdict": "verdict",
+    "analyze": "analysis.analyze",
+    "check_case": "archive.checking",
+    "generate": "waveforms.generate",
+    "grade": "measure.grading",
+    "html_report": "reports.grade_html",
+    "load_cases": "archive.cases",
+    "load_mask": "emissions.mask",
+    "open_recording": "recordings.reading",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'band2' has no attribute {name!r}")
+        return getattr(import_module(f"band2.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__
