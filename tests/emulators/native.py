@@ -68,6 +68,7 @@ class Native:
         """Take effect in this process, which is a fork and so too late for LD_LIBRARY_PATH."""
         from band2_hardware.soapy.library import module_files
 
+        assert "/SoapySDR/modules" not in Path("/proc/self/maps").read_text(), "a test loaded the system's modules"
         os.environ.update(self.environment)
         for library in self.build.glob("libhackrf.so.0"):
             ctypes.CDLL(library)

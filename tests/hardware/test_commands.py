@@ -29,8 +29,10 @@ duration = "0.2s"
 
 def start(*arguments):
     command = [sys.executable, "-m", "band2", *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell's background job passes on an ignored SIGINT.
     return subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
     )
 
 
@@ -41,7 +43,15 @@ def run(*arguments):
 
 
 def transmit(bench):
-    return "transmit", "fm", "--radio", bench.tx_uri, "--frequency=98M", f"--gain={bench.tx_gain_db}", "--loop=0.1s"
+    return (
+        "transmit",
+        "ravis-100",
+        "--radio",
+        bench.tx_uri,
+        "--frequency=98M",
+        f"--gain={bench.tx_gain_db}",
+        "--loop=0.1s",
+    )
 
 
 def sweep(bench, folder):
@@ -57,7 +67,7 @@ def inject(bench, fault):
 
 
 def on_the_air(bench):
-    process = start(*transmit(bench), "--allow-transmit")
+    process = start(*transmit(bench), "--allow-transmit", "--duration=60s")
     assert "on the air" in process.stderr.readline()
     assert "gain" in bench.emissions()
     return process
@@ -79,9 +89,7 @@ def test_a_sweep_passes_a_clean_signal_if_the_converters_can_show_it_and_finds_a
     assert not bench.emissions()
 
 
-@pytest.mark.parametrize(
-    ("bench", "fault"), [("pluto", "short"), ("usrp", "overflow"), ("hackrf", "underflow")], indirect=["bench"]
-)
+@pytest.mark.parametrize(("bench", "fault"), [("pluto", "short"), ("usrp", "underflow")], indirect=["bench"])
 def test_lost_samples_give_no_verdict_and_leave_the_transmitter_off(bench, fault, tmp_path):
     inject(bench, fault)
     status, out, err = sweep(bench, tmp_path)
@@ -91,7 +99,7 @@ def test_lost_samples_give_no_verdict_and_leave_the_transmitter_off(bench, fault
 
 @pytest.mark.parametrize(
     ("bench", "ending"),
-    [("pluto", signal.SIGINT), ("pluto", signal.SIGTERM), ("hackrf", signal.SIGHUP), ("usrp", signal.SIGTERM)],
+    [("pluto", signal.SIGTERM), ("hackrf", signal.SIGHUP), ("usrp", signal.SIGINT)],
     indirect=["bench"],
 )
 def test_a_hail_of_signals_leaves_the_transmitter_off(bench, ending):

@@ -292,7 +292,7 @@ def test_a_write_that_hangs_still_gets_the_gain_down_and_is_not_called_off(usrp,
     assert "gain" not in usrp.emissions()
 
 
-@pytest.mark.parametrize(("driver", "fastest_hz"), [("rtlsdr", 2.56e6), ("other", 3.2e6)])
+@pytest.mark.parametrize(("driver", "fastest_hz"), [("rtlsdr", 2.4e6), ("other", 3.2e6)])
 def test_any_other_receiver_works_within_its_ranges(usrp, driver, fastest_hz):
     with open_radio(f"soapy:driver={driver}", allow_transmit=True) as rx:
         limits = rx.info.rx

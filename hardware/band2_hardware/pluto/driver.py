@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
 from band2_hardware.pluto import limits
-from band2_hardware.pluto.link import RX_LO, TX_LO, Link, available, number
+from band2_hardware.pluto.link import RX_LO, TX_LO, Link, available, if_supported, number
 from band2_hardware.radio import PathLimits, RadioInfo, Samples, Tuning
 from band2_hardware.real.driver import Driver, confirm_tuned, same_rate
 from band2_hardware.real.period import Period
 
-STATUS_REGISTER, TX_UNDERFLOW = 0x8000_0088, 1
-"""As in libiio's iio_adi_xflow_check. Its overflow bit says nothing here: it is set once our one buffer is full."""
 RECALIBRATE_HZ = 100e6
 """The radio's own threshold."""
 BLOCK_SAMPLES = 1 << 18
@@ -82,23 +80,11 @@ class PlutoDriver(Driver):
         link.sdr.rx_rf_bandwidth = round(tuning.sample_rate_hz)
         if self._allow_transmit:
             link.sdr.tx_rf_bandwidth = round(tuning.sample_rate_hz)
-        self._undo_leftovers()
-        self._clocked = tuning
-
-    def _undo_leftovers(self) -> None:
-        link = self._link
         # A change of rate is reported to reset the attenuator.
         for gain in link.attenuators():
             gain.value = str(limits.TX.gain_db.low)
-        # Through a digital loop left by another program, a capture would pass without the transmitter's part in it.
-        if "loopback" in link.phy.debug_attrs and link.sdr.loopback:
-            link.sdr.loopback = 0
-        # Other programs reach low rates by a further factor of 8 in the FPGA.
-        rate_hz = link.sdr.sample_rate
-        for channel in (link.adc.find_channel("voltage0"), link.dac.find_channel("voltage0", True)):
-            streamed = channel.attrs.get("sampling_frequency")
-            if streamed and number(streamed) < rate_hz / 2:
-                streamed.value = str(rate_hz)
+        link.undo_leftovers()
+        self._clocked = tuning
 
     def tune_tx(self, tuning: Tuning) -> Tuning:
         with self._link.watched():
@@ -124,7 +110,7 @@ class PlutoDriver(Driver):
             self._calibrate(tuning.center_hz)
             if not period.once:
                 self._play(period, tuning)
-                self._underflowed()
+                link.underflowed()
 
     def _play(self, period: Period, tuning: Tuning) -> None:
         codes = period.read(0, period.length)
@@ -141,7 +127,7 @@ class PlutoDriver(Driver):
         """Left to itself the radio would do this several times, and at whatever frequency it was last tuned to."""
         fresh = self._calibrated_at_hz is not None and abs(lo_hz - self._calibrated_at_hz) <= RECALIBRATE_HZ
         if self._calibration_held and not fresh:
-            self._link.calibrate_tx()
+            self._link.set_calibration_mode("tx_quad")
             self._calibrated_at_hz = lo_hz
 
     def key_up(self, tuning: Tuning) -> Tuning:
@@ -153,23 +139,12 @@ class PlutoDriver(Driver):
                 self._play(self._held_back, tuning)
             return self._on_air
 
-    def _underflowed(self) -> bool:
-        """Read and clear the flag, where the firmware gives access to it."""
-        try:
-            if flag := self._link.dac.reg_read(STATUS_REGISTER) & TX_UNDERFLOW:
-                self._link.dac.reg_write(STATUS_REGISTER, flag)
-        except ConnectionError:
-            raise
-        except OSError:
-            return False
-        return bool(flag)
-
     def check_tx(self) -> None:
         link = self._link
         with link.watched():
             if self._tx_state() != self._on_air or (link.powerdown and number(link.powerdown)):
                 raise RadioFaultError(MEDDLED)
-            if self._underflowed() and not self._held_back:
+            if link.underflowed() and not self._held_back:
                 raise SamplesLostError("the transmitter ran out of samples")
 
     def drain(self) -> None:
@@ -241,7 +216,7 @@ class PlutoDriver(Driver):
         """Return I and Q of each channel from a new buffer: an old one holds old signal, and two reads have a gap."""
         link, sdr = self._link, self._link.sdr
         with link.watched(), link.patient(self.capture_wait_s(size, tuning)):
-            with suppress(OSError):
+            with if_supported():
                 # Four buffers of the largest size may not fit in the radio's memory.
                 link.adc.set_kernel_buffers_count(1)
             sdr.rx_enabled_channels = list(range(tuning.channels))
@@ -262,4 +237,4 @@ class PlutoDriver(Driver):
     def release(self) -> None:
         with closing(self._link) as link, link.watched():
             if self._calibration_held:
-                link.resume_calibration()
+                link.set_calibration_mode("auto")

@@ -1,5 +1,7 @@
 """What a Pluto can do, from Analog Devices' documentation, its firmware and the AD9361 data sheet."""
 
+from dataclasses import replace
+
 from band2_hardware.radio import PathLimits, Range
 
 BITS = 12
@@ -20,11 +22,9 @@ UNLOCKING = (
 
 # Both paths use one buffer in the radio's memory, so the link sets no limit. Up to 20 MS/s, pyadi-iio's FIR filter is
 # flat within 0.1 dB over 90 % of the rate; the analogue filter takes some of that.
-_RATES_HZ = Range(521e3, 20e6)
-
 TX = PathLimits(
     frequency_hz=UNLOCKED_HZ,
-    sample_rate_hz=_RATES_HZ,
+    sample_rate_hz=Range(521e3, 20e6),
     gain_db=Range(-89.75, 0, 0.25),
     preferred_rate_hz=4e6,
     usable_share=0.8,
@@ -32,13 +32,4 @@ TX = PathLimits(
     max_power_dbm=8,
     max_samples=BUFFER_SAMPLES,
 )
-RX = PathLimits(
-    frequency_hz=UNLOCKED_HZ,
-    sample_rate_hz=_RATES_HZ,
-    gain_db=Range(-1, 73, 1),
-    preferred_rate_hz=4e6,
-    usable_share=0.8,
-    bits=BITS,
-    max_power_dbm=2.5,
-    max_samples=BUFFER_SAMPLES - SETTLING_SAMPLES,
-)
+RX = replace(TX, gain_db=Range(-1, 73, 1), max_power_dbm=2.5, max_samples=BUFFER_SAMPLES - SETTLING_SAMPLES)

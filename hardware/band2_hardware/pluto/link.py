@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from band2_hardware.errors import RadioFaultError
 from band2_hardware.pluto import limits
@@ -15,6 +15,8 @@ from band2_hardware.real.driver import attempt_all
 TIMEOUT_S = 5.0
 """libiio's own. The radio gives up after half of it."""
 RX_LO, TX_LO = "altvoltage0", "altvoltage1"
+STATUS_REGISTER, TX_UNDERFLOW = 0x8000_0088, 1
+"""As in libiio's iio_adi_xflow_check. Its overflow bit says nothing here: it is set once our one buffer is full."""
 
 
 def number(attribute: Any) -> float:
@@ -22,15 +24,29 @@ def number(attribute: Any) -> float:
     return float(attribute.value.split()[0])
 
 
-def available(channel: Any, name: str) -> Range | None:
-    """Return the range that a channel states for an attribute as `[min step max]`, which old firmware does not."""
+@contextmanager
+def if_supported() -> Iterator[None]:
+    """Skip the rest of a block that uses what older firmware lacks or refuses. A lost link is still an error."""
     try:
-        low, step, high = map(float, channel.attrs[f"{name}_available"].value.strip("[] \n").split())
+        yield
     except ConnectionError:
         raise
     except (KeyError, OSError, ValueError):
-        return None
-    return Range(low, high, step)
+        pass
+
+
+def available(channel: Any, name: str) -> Range | None:
+    """Return the range that a channel states for an attribute as `[min step max]`."""
+    with if_supported():
+        low, step, high = map(float, channel.attrs[f"{name}_available"].value.strip("[] \n").split())
+        return Range(low, high, step)
+    return None
+
+
+def reading(attributes: Any, name: str) -> float | None:
+    with if_supported():
+        return number(attributes[name])
+    return None
 
 
 class Link:
@@ -126,22 +142,33 @@ class Link:
         mode, modes = (self.phy.attrs.get(name) for name in ("calib_mode", "calib_mode_available"))
         if not mode or (modes and "manual_tx_quad" not in modes.value):
             return False
-        self._try_calibration_mode("manual_tx_quad")
+        self.set_calibration_mode("manual_tx_quad")
         # That driver confirms with the last calibration's phase. Any other server gets the documented mode.
         if mode.value.startswith("manual_tx_quad "):
             return True
-        self._try_calibration_mode("manual")
+        self.set_calibration_mode("manual")
         return bool(mode.value.strip() == "manual")
 
-    def calibrate_tx(self) -> None:
-        self._try_calibration_mode("tx_quad")
-
-    def resume_calibration(self) -> None:
-        self._try_calibration_mode("auto")
-
-    def _try_calibration_mode(self, mode: str) -> None:
-        try:
+    def set_calibration_mode(self, mode: Literal["auto", "manual", "manual_tx_quad", "tx_quad"]) -> None:
+        """`tx_quad` is no mode: it calibrates once, now."""
+        with if_supported():
             self.phy.attrs["calib_mode"].value = mode
-        except OSError as error:
-            if error.errno != errno.EINVAL:
-                raise
+
+    def underflowed(self) -> bool:
+        """Read and clear the transmitter's flag, where the firmware gives access to it."""
+        flag = 0
+        with if_supported():
+            if flag := self.dac.reg_read(STATUS_REGISTER) & TX_UNDERFLOW:
+                self.dac.reg_write(STATUS_REGISTER, flag)
+        return bool(flag)
+
+    def undo_leftovers(self) -> None:
+        """Reset what other programs change and pyadi-iio takes for granted."""
+        # Through the digital loop, a capture would pass without the transmitter's part in it.
+        if reading(self.phy.debug_attrs, "loopback"):
+            self.sdr.loopback = 0
+        # Low rates are reached by a further factor of 8 in the FPGA.
+        rate_hz = self.sdr.sample_rate
+        for channel in (self.adc.find_channel("voltage0"), self.dac.find_channel("voltage0", True)):
+            if (reading(channel.attrs, "sampling_frequency") or rate_hz) < rate_hz / 2:
+                channel.attrs["sampling_frequency"].value = str(rate_hz)

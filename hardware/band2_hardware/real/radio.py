@@ -29,7 +29,7 @@ SLOWEST_LINK_HZ = 0.5e6
 BLOCKS_AHEAD = 64
 
 CHECK_THE_LINK = "check its cable and power, and that no other program holds it"
-UNPLUG = "its transmitter may still be on, so cut its power"
+UNPLUG = "it may still be on"
 
 
 @contextmanager
@@ -42,7 +42,8 @@ def _faults(uri: str, doing: str, cure: str = CHECK_THE_LINK) -> Iterator[None]:
     except SamplesLostError as error:
         raise SamplesLostError(f"{uri}: {error}") from error
     except Exception as error:
-        cause = " ".join(str(error).split()) or type(error).__name__
+        # libiio calls both a dropped link and a silent one a broken pipe.
+        cause = "it does not answer" if isinstance(error, BrokenPipeError) else " ".join(str(error).split())
         # A driver that knows the cure has put it after a semicolon.
         advised = "; " in cause and cure == CHECK_THE_LINK
         raise RadioFaultError(f"{uri}: could not {doing}: {cause}{'' if advised else f'; {cure}'}") from error
@@ -131,7 +132,9 @@ class RealRadio(Radio):
         try:
             if drain and self._period:
                 period_s = self._period.length / self._tunings["tx"].sample_rate_hz
-                self._call("finish the waveform", self._driver.drain, CALL_S + period_s)
+                # This only waits, so it takes no turn that an interrupt's switch-off would have to wait for.
+                with _faults(self._uri, "finish the waveform"):
+                    Job(self._driver.drain).result(CALL_S + period_s)
         finally:
             self._stopped.set()
             period, self._period = self._period, None

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from band2_hardware.errors import RadioFaultError
 from band2_hardware.radio import PathLimits, Range
 from band2_hardware.soapy.device import Channel, Direction
 
 PREFERRED_RATE_HZ = 4e6
 USABLE_SHARE = 0.8
+UNSTATED_FREQUENCIES_HZ, UNSTATED_RATES_HZ = Range(1e6, 6e9), Range(1e6, 20e6)
+"""Where a module states no range, these may be asked for, and the read-back decides."""
 BITS_BY_FULL_SCALE = {127: 8, 128: 8, 2047: 12, 2048: 12}
 """A full scale of 32768 is only the width of the link, and says nothing of the converter."""
 
@@ -30,8 +31,8 @@ KNOWN: Mapping[str, Mapping[Direction, Mapping[str, Any]]] = {
     },
     # Ettus's manual for the B2xx.
     "uhd": {Direction.TX: {"bits": 12, "max_power_dbm": 20}, Direction.RX: {"bits": 12, "max_power_dbm": -15}},
-    # Faster than this, an RTL-SDR drops samples and does not say so.
-    "rtlsdr": {Direction.RX: {"sample_rate_hz": Range(900_001, 2.56e6), "preferred_rate_hz": 2.56e6, "bits": 8}},
+    # Osmocom's rtl-sdr page: faster than this, ordinary USB controllers lose samples. Nothing reports that.
+    "rtlsdr": {Direction.RX: {"sample_rate_hz": Range(900_001, 2.4e6), "preferred_rate_hz": 2.4e6, "bits": 8}},
 }
 
 
@@ -45,9 +46,7 @@ def at_least(ranges: Sequence[Range], value: float) -> float:
     return min(reaching) if reaching else max(part.high for part in ranges)
 
 
-def _envelope(ranges: Sequence[Range], quantity: str) -> Range:
-    if not ranges:
-        raise RadioFaultError(f"it reports no range of {quantity}; its SoapySDR module is too incomplete to use")
+def _envelope(ranges: Sequence[Range]) -> Range:
     return Range(min(part.low for part in ranges), max(part.high for part in ranges))
 
 
@@ -55,10 +54,10 @@ def path_limits(channels: Sequence[Channel], family: str) -> PathLimits | None:
     if not channels:
         return None
     first = channels[0]
-    rates = first.ranges("SampleRate")
+    rates = first.ranges("SampleRate") or [UNSTATED_RATES_HZ]
     reported = PathLimits(
-        frequency_hz=_envelope(first.ranges("Frequency"), "frequencies"),
-        sample_rate_hz=_envelope(rates, "sample rates"),
+        frequency_hz=_envelope(first.ranges("Frequency") or [UNSTATED_FREQUENCIES_HZ]),
+        sample_rate_hz=_envelope(rates),
         gain_db=first.ranges("Gain")[0],
         preferred_rate_hz=at_least(rates, PREFERRED_RATE_HZ),
         usable_share=USABLE_SHARE,
