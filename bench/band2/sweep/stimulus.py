@@ -38,6 +38,8 @@ class Stimulus:
     """Given a sample rate and the duration wanted, return one period at any level."""
     own_rate_hz: float | None = None
     """The rate that needs no resampling, if there is one."""
+    levelled: bool = False
+    """Whether `render` has already set the level against full scale, so that several stimuli can share one."""
 
 
 def system_stimulus(system: str, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Stimulus:
@@ -80,7 +82,8 @@ def file_stimulus(recording: Recording) -> Stimulus:
 @lru_cache(maxsize=1)
 def period_of(stimulus: Stimulus, rate_hz: float, duration_s: float) -> Signal:
     """Return a period that is backed off and already computed. The last one is kept, so a sweep makes each once."""
-    return backed_off(stimulus.render(rate_hz, duration_s))
+    period = stimulus.render(rate_hz, duration_s)
+    return period if stimulus.levelled else backed_off(period)
 
 
 def _faded(signal: Signal) -> Signal:
