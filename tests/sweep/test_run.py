@@ -154,3 +154,8 @@ class TestWithoutThePage:
         assert band2("sweep", plan(radios, grading), "-o", "short").status == 3
         assert band2("sweep", plan(radios, grading, max_duration='"1s"'), "-o", "out").status == 0
         assert 0.06 < results()[0]["inputs"]["duration_s"] <= 1
+
+    def test_a_burst_that_passes_on_average_stays_in_sight(self, band2, plan):
+        radios = 'tx = "sim:burst=2ms,burst_period=400ms,burst_dbc=-72"\nrx = "sim:"'
+        outcome = band2("sweep", plan(radios, duration='"500ms"'), "-o", "out")
+        assert (outcome.status, "burst, within the limit on average" in outcome.out) == (0, True)

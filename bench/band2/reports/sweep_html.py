@@ -40,9 +40,10 @@ def html_report(run: Run) -> str:
 
 
 def _worth_a_sheet(run: Run) -> list[PointResult]:
-    """Return the worst point of each signal, then the worst of those that did not pass, in the order measured."""
+    """Return the worst point of each signal, then the worst of those that fall short, in the order measured."""
     ranked = sorted(run.results, key=sweep_text.severity)
     worst_of_each = {result.point.label: result for result in reversed(ranked)}
-    candidates = [*worst_of_each.values(), *(result for result in ranked if result.verdict is not Verdict.PASS)]
+    troubled = [each for each in ranked if each.verdict is not Verdict.PASS or sweep_text.hides_burst(each)]
+    candidates = [*worst_of_each.values(), *troubled]
     chosen = list({result.point.number: result for result in candidates}.values())[:MOST_SHEETS]
     return sorted(chosen, key=lambda result: result.point.number)

@@ -35,6 +35,11 @@ def severity(result: PointResult) -> tuple[int, float]:
     return -list(Verdict).index(result.verdict), -1e9 if margin_db is None else margin_db
 
 
+def hides_burst(result: PointResult) -> bool:
+    """Say whether a mask that is met on average is broken for a moment, as the grader then notes."""
+    return result.grade.verdict is Verdict.PASS and any(note.startswith("A burst") for note in result.grade.notes)
+
+
 def margin_map(run: Run) -> dict[str, list[Cell]]:
     """Return each signal's cells, in the plan's order of frequencies."""
     rows: dict[str, list[Cell]] = {}
@@ -56,6 +61,8 @@ def point_row(result: PointResult) -> list[str]:
     """Return a point's cells under POINT_HEADERS."""
     point, worst = result.point, result.grade.worst
     causes: list[str] = list(result.grade.causes)
+    if hides_burst(result):
+        causes.append("burst, within the limit on average")
     if result.analysis and result.analysis.reasons:
         causes.append("analysis")
     return [

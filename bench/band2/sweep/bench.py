@@ -7,6 +7,7 @@ from typing import Any
 
 from band2.errors import InputError
 from band2.sweep.media import Files
+from band2.sweep.receive import limits_of
 from band2.sweep.safety import Consent, check_consent
 from band2.sweep.switch_off import StillOnError, ending_with
 from band2_hardware.backends import open_pair, open_radio, parse_uri
@@ -43,10 +44,7 @@ class Bench:
 
     @property
     def rx_limits(self) -> PathLimits:
-        info = self.receiver.info
-        if info.rx is None:
-            raise InputError(f"{info.name} cannot receive; use another radio")
-        return info.rx
+        return limits_of(self.receiver)
 
     @property
     def paths(self) -> list[PathLimits]:

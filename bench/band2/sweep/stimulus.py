@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from band2.dsp.fading import faded
 from band2.dsp.mixing import shift
 from band2.dsp.resample import resample
-from band2.dsp.signal import Samples, Signal
+from band2.dsp.signal import Signal
 from band2.emissions.estimate import estimate_spectrum
 from band2.errors import InputError
 from band2.quantities import format_duration
@@ -72,7 +73,7 @@ def file_stimulus(recording: Recording) -> Stimulus:
     notes = () if seamless else (f"The recording fades in and out over {format_duration(FADE_S)} at each repeat.",)
 
     def render(rate_hz: float, duration_s: float) -> Signal:
-        period = replace(signal, periodic=True) if seamless else _faded(signal)
+        period = replace(signal, periodic=True) if seamless else faded(signal, FADE_S)
         return resample(shift(period, -offset_hz), rate_hz)
 
     provenance = replace(known, frequency_hz=None, radios={}, floor=None, notes=notes)
@@ -84,20 +85,6 @@ def period_of(stimulus: Stimulus, rate_hz: float, duration_s: float) -> Signal:
     """Return a period that is backed off and already computed. The last one is kept, so a sweep makes each once."""
     period = stimulus.render(rate_hz, duration_s)
     return period if stimulus.levelled else backed_off(period)
-
-
-def _faded(signal: Signal) -> Signal:
-    ramp = FADE_S * signal.rate_hz
-
-    def fetch(start: int, count: int) -> Samples:
-        samples = signal.fetch(start, count)
-        if ramp <= start <= signal.length - ramp - count:
-            return samples
-        times = np.arange(start, start + count)
-        rise = np.minimum(np.minimum(times, signal.length - times) / ramp, 1)
-        return np.asarray(samples * np.sin(np.pi / 2 * rise) ** 2, np.complex64)
-
-    return replace(signal, fetch=fetch, periodic=True)
 
 
 def _measured_channel(recording: Recording, offset_hz: float) -> Channel:
