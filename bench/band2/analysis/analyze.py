@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 from band2.analysis.identify import FAMILIES, LEAST_ROOM_HZ, identify_among, preferring, receiver
@@ -80,16 +81,16 @@ def _watched(tunings: Sequence[Tuning], progress: Callable[[float], None] | None
     """Return stretches that tell `progress` how far they have been read."""
     if progress is None:
         return tunings
-    total, before, watched = sum(tuning.signal.length for tuning in tunings), 0, []
-    for tuning in tunings:
+    *befores, total = accumulate((tuning.signal.length for tuning in tunings), initial=0)
 
-        def fetch(start: int, count: int, tuning: Tuning = tuning, before: int = before) -> Samples:
+    def watch(tuning: Tuning, before: int) -> Tuning:
+        def fetch(start: int, count: int) -> Samples:
             progress((before + start + count) / total)
             return tuning.signal.fetch(start, count)
 
-        watched.append(replace(tuning, signal=replace(tuning.signal, fetch=fetch)))
-        before += tuning.signal.length
-    return watched
+        return replace(tuning, signal=replace(tuning.signal, fetch=fetch))
+
+    return list(map(watch, tunings, befores))
 
 
 def _missed(tunings: Sequence[Tuning], reception: Reception) -> str | None:

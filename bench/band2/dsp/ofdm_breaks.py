@@ -52,4 +52,4 @@ def _row_medians(values: NDArray[np.floating], valid: NDArray[np.bool_]) -> NDAr
     """Return the median of the valid values in each row that has any."""
     counts = valid.sum(axis=1)
     ordered, rows = np.sort(np.where(valid, values, np.inf), axis=1), np.flatnonzero(counts)
-    return np.asarray(ordered[rows, (counts[rows] - 1) // 2] + ordered[rows, counts[rows] // 2]) / 2
+    return np.asarray((ordered[rows, (counts[rows] - 1) // 2] + ordered[rows, counts[rows] // 2]) / 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from band2.analysis.result import Analysis
 from band2.dsp.ofdm_quality import BlockQuality
@@ -20,32 +20,33 @@ _LONGEST_NAME = 48
 def quality_figure(analyses: Sequence[Analysis], *, titled: bool = True) -> Figure:
     """Return the four plots of each analysis, one set above the other. One without OFDM blocks gets a line of text."""
     figure = new_figure(_ROW_INCHES * len(analyses), automatic_layout=False)
-    for row, analysis in enumerate(reversed(analyses)):
-
-        def place(left: float, bottom: float, width: float, height: float, row: int = row) -> Axes:
-            return figure.add_axes((left, (row + bottom) / len(analyses), width, height / len(analyses)))
-
+    for part, analysis in zip(figure.subfigures(len(analyses), squeeze=False).ravel(), analyses, strict=True):
         name = analysis.source if len(analysis.source) <= _LONGEST_NAME else f"…{analysis.source[1 - _LONGEST_NAME :]}"
-        constellation = place(0.07, 0.115, 0.8 * _ROW_INCHES / WIDTH_INCHES, 0.8)
-        style_axes(constellation, "I", "Q", f"{name}: {subject(analysis)}" if titled else "")
-        if not (blocks := analysis.reception.blocks if analysis.reception else ()):
-            constellation.text(0, 0.9, "There are no OFDM cells to plot.", fontsize=9)
-            constellation.set_axis_off()
-            continue
-        _draw_constellation(constellation, blocks)
-        # Each axis has a least span, so that a flat response looks flat.
-        curves = (
-            ("Group delay, µs", [block.delay_us for block in blocks], 2.0),
-            ("Amplitude, dB", [block.amplitude_db for block in blocks], 1.0),
-            ("MER, dB", [block.carrier_mer_db for block in blocks], 10.0),
-        )
-        for level, (label, values, least_span) in enumerate(curves):
-            axes = place(0.525, 0.115 + 0.28 * level, 0.46, 0.24)
-            style_axes(axes, "" if level else "Offset, kHz", label)
-            axes.tick_params(labelbottom=not level)
-            axes.yaxis.set_label_coords(-0.115, 0.5)
-            _draw_curves(axes, blocks, values, least_span)
+        blocks = analysis.reception.blocks if analysis.reception else ()
+        _draw(part, blocks, f"{name}: {subject(analysis)}" if titled else "")
     return figure
+
+
+def _draw(figure: SubFigure, blocks: Sequence[BlockQuality], title: str) -> None:
+    constellation = figure.add_axes((0.07, 0.115, 0.8 * _ROW_INCHES / WIDTH_INCHES, 0.8))
+    style_axes(constellation, "I", "Q", title)
+    if not blocks:
+        constellation.text(0, 0.9, "There are no OFDM cells to plot.", fontsize=9)
+        constellation.set_axis_off()
+        return
+    _draw_constellation(constellation, blocks)
+    # Each axis has a least span, so that a flat response looks flat.
+    curves = (
+        ("Group delay, µs", [block.delay_us for block in blocks], 2.0),
+        ("Amplitude, dB", [block.amplitude_db for block in blocks], 1.0),
+        ("MER, dB", [block.carrier_mer_db for block in blocks], 10.0),
+    )
+    for level, (label, values, least_span) in enumerate(curves):
+        axes = figure.add_axes((0.525, 0.115 + 0.28 * level, 0.46, 0.24))
+        style_axes(axes, "" if level else "Offset, kHz", label)
+        axes.tick_params(labelbottom=not level)
+        axes.yaxis.set_label_coords(-0.115, 0.5)
+        _draw_curves(axes, blocks, values, least_span)
 
 
 def _draw_constellation(axes: Axes, blocks: Sequence[BlockQuality]) -> None:

@@ -10,7 +10,7 @@ from band2.systems.figures import FIGURES
 BLOCK_HEADERS = ("Block", ">Level dBFS", ">MER dB", ">Worst carrier dB", ">Ripple dB", ">Group delay µs")
 LIMIT_HEADERS = ("Limit", ">Measured", "Verdict")
 SUMMARY_HEADERS = ("Result", "System", ">Carrier error Hz", ">MER dB", ">BER", "Label", "File")
-_ACRONYMS = {"rds", "pi", "sdc", "id", "psmi", "fac", "pids", "msc", "p1", "p3", "p4"}
+_ACRONYMS = {"afs", "rds", "pi", "sdc", "id", "psmi", "fac", "pids", "msc", "p1", "p3", "p4"}
 
 
 def status(analysis: Analysis) -> str:

@@ -23,8 +23,8 @@ class Figure:
 _OFDM, _HD, _FM = ("drm", "hd_radio", "ravis"), ("hd_radio",), ("fm",)
 
 FIGURES = {
-    "frequency_error_hz": Figure("Carrier error", _OFDM + _FM, "Hz", "+.2f", by_magnitude=True),
-    "clock_error_ppm": Figure("Sample-clock error", _OFDM, "ppm", "+.2f", by_magnitude=True),
+    "frequency_error_hz": Figure("Carrier error", _OFDM + _FM, "Hz", "+z.2f", by_magnitude=True),
+    "clock_error_ppm": Figure("Sample-clock error", _OFDM, "ppm", "+z.2f", by_magnitude=True),
     "mer_db": Figure("MER", _OFDM, "dB"),
     "worst_carrier_mer_db": Figure("MER of the worst carrier", _OFDM, "dB"),
     "ripple_db": Figure("Amplitude ripple, peak to peak", _OFDM, "dB", ".2f"),

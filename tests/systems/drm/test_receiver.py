@@ -79,6 +79,7 @@ def test_another_modulators_signal_is_reported_as_it_was_sent(name, channel):
         "constellation": f"{truth['system'][4:-3]}-QAM",
         "protection_level": truth["protection_level"],
         "sdc_mode": 1,
+        "afs_index": 1,
         "services": 1,
         "service_id": "012345",
         "service_kind": "audio",

@@ -30,7 +30,6 @@ class Fac:
     sdc_mode: int
     services: int
     service_id: int
-    short_id: int
     language: int
     audio: bool
     descriptor: int
@@ -61,11 +60,11 @@ def read_fac(bits: Bits) -> Fac | None:
     )
     if FAC_CRC.of(np.concatenate([fields, UNSENT_ZEROS])) != check or not mode_e or msc_mode not in _QAM_BY_MODE:
         return None
-    service_id, short_id, _, language, data, descriptor = record
+    service_id, _, _, language, data, descriptor = record
     # The two middle frames share an identity, and the toggle tells them apart.
     frame = {0b01: 2 - toggle, 0b10: 3}.get(identity, 0)
     count = 4 if services in (0b0000, 0b1111) else sum(divmod(services, 4))
-    return Fac(frame, _QAM_BY_MODE[msc_mode], sdc_mode, count, service_id, short_id, language, not data, descriptor)
+    return Fac(frame, _QAM_BY_MODE[msc_mode], sdc_mode, count, service_id, language, not data, descriptor)
 
 
 def read_sdc(bits: Bits, profile: Profile, known: Sdc) -> Sdc | None:

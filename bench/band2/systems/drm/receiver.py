@@ -103,6 +103,7 @@ def _signalling(demultiplexer: Demultiplexer) -> dict[str, str | int | bool | No
         "constellation": f"{fac.qam}-QAM",
         "protection_level": sdc.protection_level,
         "sdc_mode": fac.sdc_mode,
+        "afs_index": sdc.afs_index,
         "services": fac.services,
         "service_id": f"{fac.service_id:06X}",
         "service_kind": "audio" if fac.audio else "data",
