@@ -1,0 +1,1 @@
+"""Sharing the band: protection ratios for FM, and the aeronautical services above it."""

@@ -1,0 +1,119 @@
+"""The interferer of the supplement's section 4: noise whose spectrum follows a mask."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from band2.dsp.fft import fast_length, ifft
+from band2.dsp.mixing import phasor
+from band2.dsp.resample import resample
+from band2.dsp.signal import Floats, Samples, Signal
+from band2.emissions.mask import Mask
+from band2.emissions.spectrum import BANDWIDTH_HZ, ratio
+from band2.errors import InputError
+from band2.quantities import format_rate
+
+OVERHANG_HZ = 10e3
+"""The signal runs this far past the mask's last point, so that a filter centred on that point is full."""
+OUTSIDE_SHARE = 0.005
+"""The occupied band leaves out this share of the power on each side."""
+_HOP_S = 0.05
+_GRID_HZ = 50.0
+_MOST_OVERSAMPLING = 4
+
+
+@dataclass(frozen=True)
+class MaskShape:
+    """The nearest that a noise-like signal can come to a mask.
+
+    The power in the channel is 0 dBc by definition, which fixes the level of the flat top. For a digital mask that is
+    the mask's own. FM's flat top of 0 dBc in every kilohertz would add up to +23 dBc, so there the signal is flat at a
+    lower level until it meets the line.
+
+    >>> from band2.emissions.mask import load_mask
+    >>> [round(MaskShape.of(load_mask(name)).top_dbc, 1) for name in ("drm", "fm")]
+    [-20.0, -24.3]
+    """
+
+    mask: Mask
+    top_dbc: float
+
+    @classmethod
+    def of(cls, mask: Mask) -> "MaskShape":
+        offset_hz, low_dbc, high_dbc = _grid(*mask.channel_hz), -100.0, 0.0
+        while high_dbc - low_dbc > 1e-4:
+            shape = cls(mask, (low_dbc + high_dbc) / 2)
+            too_high = shape.level(offset_hz).sum() * _GRID_HZ > BANDWIDTH_HZ
+            low_dbc, high_dbc = (low_dbc, shape.top_dbc) if too_high else (shape.top_dbc, high_dbc)
+        return shape
+
+    @property
+    def span_hz(self) -> tuple[float, float]:
+        return self.mask.span_hz[0] - OVERHANG_HZ, self.mask.span_hz[1] + OVERHANG_HZ
+
+    @property
+    def least_rate_hz(self) -> float:
+        return 2 * max(-self.span_hz[0], self.span_hz[1])
+
+    @property
+    def half_width_hz(self) -> float:
+        """How far the flat top or the occupied band reaches, whichever is further."""
+        offset_hz = _grid(*self.span_hz)
+        below = np.cumsum(self.level(offset_hz))
+        edges = np.searchsorted(below, below[-1] * np.array([OUTSIDE_SHARE, 1 - OUTSIDE_SHARE]))
+        return float(np.abs([*offset_hz[edges], *self.mask.flat_top_hz]).max())
+
+    def level(self, offset_hz: Floats) -> Floats:
+        """Return the power in 1 kHz, as a share of that in the channel."""
+        (low_hz, high_hz), (first_hz, last_hz) = self.mask.flat_top_hz, self.span_hz
+        level = np.minimum(10 ** (self.mask.limit_dbc(offset_hz) / 10), ratio(self.top_dbc))
+        level[(offset_hz >= low_hz) & (offset_hz <= high_hz)] = ratio(self.top_dbc)
+        return np.where((offset_hz >= first_hz) & (offset_hz <= last_hz), level, 0.0)
+
+
+def mask_shaped(mask: Mask, *, rate_hz: float, duration_s: float, seed: int = 0) -> Signal:
+    """Return a seamless loop of round(duration × rate) samples with a mean power of 1, computed as it is read."""
+    shape, length = MaskShape.of(mask), max(1, round(duration_s * rate_hz))
+    if not rate_hz >= shape.least_rate_hz:
+        raise InputError(
+            f"{format_rate(rate_hz)} cannot hold the mask {mask.name}; "
+            f"use a sample rate of at least {format_rate(shape.least_rate_hz)}"
+        )
+    if rate_hz <= _MOST_OVERSAMPLING * shape.least_rate_hz:
+        return _noise(shape, rate_hz, length, seed)
+    own_length = math.ceil(length * 2 * shape.least_rate_hz / rate_hz)
+    return resample(_noise(shape, rate_hz * own_length / length, own_length, seed), rate_hz)
+
+
+def _noise(shape: MaskShape, rate_hz: float, length: int, seed: int) -> Signal:
+    """Join bursts that each have the exact spectrum and random phases, which scatters less than filtered noise."""
+    hop = fast_length(_HOP_S * rate_hz)
+    count = max(1, length // hop)
+    # One burst that fills a short loop has no seam. In a longer one, the last burst runs on to fill the remainder.
+    size = length if count < 4 else 2 * hop
+    level = shape.level(np.asarray(np.fft.fftfreq(size, 1 / rate_hz), np.float64))
+    amplitude = np.sqrt(level / level.mean()).astype(np.float32)
+
+    @lru_cache(maxsize=2)
+    def burst(index: int) -> Signal:
+        turns = np.random.default_rng([seed, index % count]).random(size)
+        return Signal.from_array(ifft(amplitude * phasor(turns)), rate_hz, periodic=True)
+
+    if size == length:
+        return burst(0)
+    # The fade is smooth and keeps the power constant, so it spreads the spectrum by tens of hertz only.
+    rise = np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(hop) + 0.5) / hop) ** 2).astype(np.float32)
+
+    def frame(index: int) -> Samples:
+        if index == count:
+            return burst(count - 1).read(hop, length - count * hop)
+        ending = burst(index - 1).read(hop if index else hop + length - count * hop, hop)
+        return ending * rise[::-1] + burst(index).read(0, hop) * rise
+
+    return Signal.from_frames(frame, hop, length, rate_hz, periodic=True)
+
+
+def _grid(low_hz: float, high_hz: float) -> Floats:
+    return np.arange(low_hz + _GRID_HZ / 2, high_hz, _GRID_HZ, dtype=np.float64)
