@@ -7,8 +7,10 @@ import typer
 
 from band2.cli.options import Json, frequency_option
 from band2.cli.output import answer, check_outputs, finish
+from band2.cli.protection_measure import measure
 
 command = typer.Typer(help="Protection ratios for FM: look them up, check a plan, or measure them.")
+command.command()(measure)
 
 
 @command.command()
