@@ -6,12 +6,25 @@ from typing import Annotated
 
 import typer
 
-from band2.cli.options import Json, Settings, duration_option, frequency_option, parse_settings, rate_option
+from band2.cli.options import (
+    Interferers,
+    Json,
+    Settings,
+    duration_option,
+    frequency_option,
+    parse_settings,
+    rate_option,
+)
 from band2.cli.output import answer, check_outputs, progress, tell
 
 
 def command(
-    system: Annotated[str, typer.Argument(metavar="SYSTEM", help="One of those that band2 systems lists.")],
+    system: Annotated[
+        str,
+        typer.Argument(
+            metavar="SYSTEM", help="One that band2 systems lists, or mask:MASK for noise that follows a mask."
+        ),
+    ],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="SigMF, or by its extension WAV, .wv, .npy or raw.")
     ],
@@ -26,6 +39,7 @@ def command(
     frequency_hz: Annotated[float | None, frequency_option("--frequency", "The frequency to state for 0 Hz.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same samples.")] = 0,
     settings: Settings = None,
+    interferers: Interferers = None,
     cn_db: Annotated[
         float | None, typer.Option("--cn", metavar="DB", help="Add white noise, at this C/N in the signal's channel.")
     ] = None,
@@ -41,25 +55,28 @@ def command(
     """Write a system's signal to a file that loops without a seam."""
     from band2.recordings.writing import losses, output_files
     from band2.reports.generated import generated_result, render_generated
+    from band2.sharing.composition import Interferer, mask_of, synthesise, with_interferers
     from band2.waveforms.generate import DEFAULT_DURATION_S, DEFAULT_RATE_HZ, with_impairments, write_waveform
     from band2.waveforms.impairments import Echo, Impairments
-    from band2.waveforms.waveform import make_waveform
 
     options = parse_settings(settings)
     impairments = Impairments(tuple(map(Echo.parse, echoes or ())), offset_hz or 0.0, cn_db)
-    # A payload or a programme is a file that an option names.
-    inputs = [Path(value) for value in options.values() if os.path.isfile(value)]  # noqa: PTH113 (no error on long text)
+    others = [Interferer.parse(text) for text in interferers or ()]
+    # A payload, a programme or a mask is a file that an option or a signal names.
+    named = [*options.values(), mask_of(system) or ""]
+    named += [value for other in others for value in (*other.settings.values(), mask_of(other.source) or "")]
+    inputs = [Path(value) for value in named if os.path.isfile(value)]  # noqa: PTH113 (no error on long text)
     check_outputs(*output_files(output), json_path, inputs=inputs)
-    waveform = make_waveform(
+    waveform = synthesise(
         system,
         rate_hz=rate_hz or DEFAULT_RATE_HZ,
         duration_s=duration_s or DEFAULT_DURATION_S,
         seed=seed,
         settings=options,
     )
-    with progress(f"Generating {waveform.system.name}") as advance:
+    with progress(f"Generating {waveform.name}") as advance:
         generated = write_waveform(
-            with_impairments(waveform, impairments),
+            with_interferers(with_impairments(waveform, impairments), others),
             output,
             datatype=datatype,
             frequency_hz=frequency_hz,

@@ -33,6 +33,14 @@ Plot = Annotated[Path | None, typer.Option("--plot", metavar="PNG", help="Write 
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set an option of the system; see band2 systems.")
 ]
+Interferers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--interferer",
+        metavar="SIGNAL:OFFSET:RATIO",
+        help="Add a system or mask:MASK, at a wanted-to-interferer ratio in dB, such as mask:drm:200k:3.",
+    ),
+]
 FileRate = Annotated[float | None, rate_option("--rate", "Sample rate, for a file that does not state it.")]
 FileDatatype = Annotated[
     str | None, typer.Option("--datatype", metavar="TYPE", help="SigMF sample type, for a file that does not state it.")

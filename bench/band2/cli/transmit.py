@@ -9,6 +9,7 @@ from band2.cli.consent import AllowOutOfBand, AllowTransmit, Radio, consent
 from band2.cli.options import (
     FileCenter,
     FileDatatype,
+    Interferers,
     Json,
     Settings,
     duration_option,
@@ -28,7 +29,9 @@ LOOP_S = 2.0
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="SYSTEM|FILE", help="A system (see band2 systems) or a recording.")],
+    source: Annotated[
+        str, typer.Argument(metavar="SYSTEM|FILE", help="A system (see band2 systems), mask:MASK or a recording.")
+    ],
     radio: Radio,
     frequency: Annotated[float, frequency_option("--frequency", "The signal's frequency.")],
     gain: Annotated[float | None, typer.Option(metavar="DB", help="Transmit gain; by default the lowest.")] = None,
@@ -38,6 +41,7 @@ def command(
     once: Annotated[bool, typer.Option("--once", help="Send the waveform once, to its end, and stop.")] = False,
     loop: Annotated[float | None, duration_option("--loop", "How soon a system's waveform repeats; 2 s.")] = None,
     settings: Settings = None,
+    interferers: Interferers = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of a system's payload.")] = 0,
     noise_shaping: Annotated[
         bool, typer.Option("--noise-shaping", help="Move the converter's rounding noise out of the graded span.")
@@ -62,7 +66,7 @@ def command(
 
     if once and duration is not None:
         raise InputError("--once and --duration both say when to stop; give one")
-    stimulus = _stimulus(source, parse_settings(settings), seed, rate, datatype, center)
+    stimulus = _stimulus(source, parse_settings(settings), interferers or [], seed, rate, datatype, center)
     is_file, sink = stimulus.own_rate_hz is not None, file_of(radio)
     check_outputs(json_path, *_written(sink), inputs=input_files(source) if is_file else ())
     allowed = consent(allow_transmit, allow_out_of_band)
@@ -90,18 +94,27 @@ def command(
 
 
 def _stimulus(
-    source: str, settings: dict[str, str], seed: int, rate: float | None, datatype: str | None, center: float | None
+    source: str,
+    settings: dict[str, str],
+    interferers: list[str],
+    seed: int,
+    rate: float | None,
+    datatype: str | None,
+    center: float | None,
 ) -> "Stimulus":
     from band2.recordings.reading import input_files, open_recording
+    from band2.sharing.composition import Interferer, mask_of
     from band2.sweep.stimulus import file_stimulus, system_stimulus
     from band2.systems.catalogue import SYSTEMS
 
-    if source.lower() in SYSTEMS:
-        return system_stimulus(source, settings, seed)
+    if source.lower() in SYSTEMS or mask_of(source) is not None:
+        return system_stimulus(source, settings, seed, [Interferer.parse(text) for text in interferers])
     if Path(source).name == source and "." not in source and not input_files(source)[0].exists():
         raise unknown_name("system or file", source, SYSTEMS)
     if settings:
         raise InputError(f"--set changes a system's options, and {source} is a recording; leave it out")
+    if interferers:
+        raise InputError(f"--interferer adds to a system's signal, and {source} is a recording; name a system")
     recording = open_recording(source, rate_hz=rate, datatype=datatype, center_hz=center)
     for warning in recording.warnings:
         tell("warning", warning)

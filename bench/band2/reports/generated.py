@@ -34,9 +34,10 @@ def render_generated(generated: Generated) -> Group:
     """Say what was written, and how far it follows its standard."""
     recording, provenance = generated.recording, generated.recording.provenance
     place = f" on {format_frequency(provenance.frequency_hz)}" if provenance.frequency_hz else ""
+    content = provenance.system or "mask-shaped noise"
     return Group(
         line(
-            f"Wrote {recording.source}: {provenance.system}{place}, {format_duration(recording.signal.duration_s)}, "
+            f"Wrote {recording.source}: {content}{place}, {format_duration(recording.signal.duration_s)}, "
             f"{recording.signal.length} {recording.datatype} samples at {format_rate(recording.sample_rate_hz)}"
         ),
         line(f"Fidelity: {provenance.fidelity['summary']}"),

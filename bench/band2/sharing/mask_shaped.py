@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from band2.dsp.fft import fast_length, ifft
+from band2.dsp.fading import cross_faded
+from band2.dsp.fft import ifft
 from band2.dsp.mixing import phasor
 from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Samples, Signal
@@ -19,7 +20,8 @@ OVERHANG_HZ = 10e3
 """The signal runs this far past the mask's last point, so that a filter centred on that point is full."""
 OUTSIDE_SHARE = 0.005
 """The occupied band leaves out this share of the power on each side."""
-_HOP_S = 0.05
+_BURST_S = 0.25
+_FADE_S = 5e-3
 _GRID_HZ = 50.0
 _MOST_OVERSAMPLING = 4
 
@@ -89,30 +91,26 @@ def mask_shaped(mask: Mask, *, rate_hz: float, duration_s: float, seed: int = 0)
 
 def _noise(shape: MaskShape, rate_hz: float, length: int, seed: int) -> Signal:
     """Join bursts that each have the exact spectrum and random phases, which scatters less than filtered noise."""
-    hop = fast_length(_HOP_S * rate_hz)
-    count = max(1, length // hop)
-    # One burst that fills a short loop has no seam. In a longer one, the last burst runs on to fill the remainder.
-    size = length if count < 4 else 2 * hop
+    size = math.ceil(length / math.ceil(length / (_BURST_S * rate_hz)))
+    count = math.ceil(length / size)
     level = shape.level(np.asarray(np.fft.fftfreq(size, 1 / rate_hz), np.float64))
     amplitude = np.sqrt(level / level.mean()).astype(np.float32)
 
     @lru_cache(maxsize=2)
     def burst(index: int) -> Signal:
-        turns = np.random.default_rng([seed, index % count]).random(size)
+        turns = np.random.default_rng([seed, index]).random(size)
         return Signal.from_array(ifft(amplitude * phasor(turns)), rate_hz, periodic=True)
 
-    if size == length:
+    if count == 1:
         return burst(0)
-    # The fade is smooth and keeps the power constant, so it spreads the spectrum by tens of hertz only.
-    rise = np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(hop) + 0.5) / hop) ** 2).astype(np.float32)
 
     def frame(index: int) -> Samples:
-        if index == count:
-            return burst(count - 1).read(hop, length - count * hop)
-        ending = burst(index - 1).read(hop if index else hop + length - count * hop, hop)
-        return ending * rise[::-1] + burst(index).read(0, hop) * rise
+        """A burst is periodic, so the one before can run on while it dies away."""
+        before = burst((index - 1) % count).read(0 if index else length, size)
+        joined = Signal.from_array(np.concatenate([burst(index).read(0, size), before]), rate_hz)
+        return cross_faded(joined, size, _FADE_S).to_array()
 
-    return Signal.from_frames(frame, hop, length, rate_hz, periodic=True)
+    return Signal.from_frames(frame, size, length, rate_hz, periodic=True)
 
 
 def _grid(low_hz: float, high_hz: float) -> Floats:

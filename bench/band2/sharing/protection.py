@@ -74,9 +74,13 @@ class Station:
         miss_hz = abs(abs(math.remainder(self.frequency_hz, RASTER_HZ)) - beside_hz)
         if miss_hz <= (ROUNDING_HZ if beside_hz else 0.5):
             return None
-        rule = f"a block's centre lies {format_frequency(beside_hz)} from" if beside_hz else "its frequency is"
+        rule = (
+            f"a block's centre should lie {format_frequency(beside_hz)} from"
+            if beside_hz
+            else "its frequency should be"
+        )
         if self.parts[0].offset_hz:
-            rule = f"name it {self.parts[0].mask} if this is a block's centre, as the reference frequency is"
+            rule = f"name it {self.parts[0].mask} if this is a block's centre, as the reference frequency should be"
         return (
             f"{self.system} at {format_frequency(self.frequency_hz)} is {format_frequency(miss_hz)} off its raster: "
             f"{rule} a multiple of 100 kHz"

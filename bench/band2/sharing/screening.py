@@ -22,13 +22,15 @@ FIRST_CHANNEL_HZ, LAST_CHANNEL_HZ, CHANNEL_STEP_HZ = 108e6, 117.95e6, 50e3
 LAST_LOCALIZER_HZ = 111.95e6
 DESENSITISATION = ((102e6, 15.0), (104e6, 10.0), (106e6, 5.0), (107.9e6, -10.0))
 """The highest level in dBm, for a receiver tuned below 112 MHz; straight between the points."""
+BOTTOM_HZ, BOTTOM_DBM = 88e6, -13.0
+"""Those levels start at 88 MHz. Below it, the rule assures only this one."""
 THREE_SIGNAL_DB = 20 * math.log10(2)
 """In the cube of a sum of tones, f1 + f2 − f3 has twice the amplitude of 2·f1 − f2."""
 MOST_SIGNALS = 100
 
 SCOPE = (
     "This is screening, not an ITU-R SM.1009 assessment. The limits are those that 47 CFR 87.151 sets for a VHF data "
-    "broadcast receiver in the navigation band. They were written for FM signals; no criteria for digital ones are known."
+    "broadcast receiver in the navigation band. They were written for FM signals, and not for digital ones."
 )
 
 
@@ -105,8 +107,9 @@ def navigation_channel(frequency_hz: float) -> tuple[float, Literal["ILS", "VOR"
 def _desensitisation(signal: Broadcast) -> Finding:
     frequencies_hz, limits_dbm = zip(*DESENSITISATION, strict=True)
     margin_db = round(float(np.interp(signal.frequency_hz, frequencies_hz, limits_dbm)) - signal.level_dbm, 6)
-    if margin_db >= 0 and signal.frequency_hz > frequencies_hz[-1]:
-        reason = "the desensitisation limit ends at 107.9 MHz, and may be lower above it"
+    too_low = signal.frequency_hz < BOTTOM_HZ and signal.level_dbm > BOTTOM_DBM
+    if margin_db >= 0 and (too_low or signal.frequency_hz > frequencies_hz[-1]):
+        reason = "the desensitisation limit runs from 88 to 107.9 MHz, and may be lower for a signal outside that"
         return Finding("desensitisation", (signal.frequency_hz,), margin_db, Verdict.INCONCLUSIVE, reasons=(reason,))
     return Finding(
         "desensitisation", (signal.frequency_hz,), margin_db, Verdict.FAIL if margin_db < 0 else Verdict.PASS

@@ -1,6 +1,6 @@
 """What a transmitter is given to send: a system's waveform or a recording, as a loop at any sample rate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -15,10 +15,11 @@ from band2.emissions.estimate import estimate_spectrum
 from band2.errors import InputError
 from band2.quantities import format_duration
 from band2.recordings.recording import Provenance, Recording
+from band2.sharing.composition import Interferer, least_rate_hz, synthesise, with_interferers
 from band2.sweep.placement import ANY_SYSTEM, Channel
-from band2.systems.catalogue import SYSTEMS, find_system
+from band2.systems.catalogue import SYSTEMS
 from band2.waveforms.levels import backed_off
-from band2.waveforms.waveform import make_waveform, resolve_options
+from band2.waveforms.waveform import Synthesis
 
 FADE_S = 1e-3
 """A recording that was not made to loop fades in and out over this time, so that its seam does not splatter."""
@@ -43,16 +44,21 @@ class Stimulus:
     """Whether `render` has already set the level against full scale, so that several stimuli can share one."""
 
 
-def system_stimulus(system: str, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Stimulus:
-    """Return a system's waveform, refusing bad options now, before any radio is touched."""
-    found = find_system(system)
-    rate_hz = found.modulator().least_rate_hz(resolve_options(found, settings))
-    trial = make_waveform(found, rate_hz=rate_hz, duration_s=1e-3, seed=seed, settings=settings)
+def system_stimulus(
+    system: str, settings: Mapping[str, Any] | None = None, seed: int = 0, interferers: Sequence[Interferer] = ()
+) -> Stimulus:
+    """Return a system's waveform or a `mask:` one, refusing bad options now, before any radio is touched.
 
-    def render(rate_hz: float, duration_s: float) -> Signal:
-        return make_waveform(found, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings).signal
+    Its channel takes in that of every interferer, however weak.
+    """
 
-    return Stimulus(found.name, Channel.of(trial.parts), trial.provenance, render)
+    def make(rate_hz: float, duration_s: float) -> Synthesis:
+        wanted = synthesise(system, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings)
+        return with_interferers(wanted, interferers)
+
+    trial = make(least_rate_hz(system, settings, interferers), 1e-3)
+    name = f"{trial.name} with its interferers" if interferers else trial.name
+    return Stimulus(name, Channel.of(trial.parts), trial.provenance, lambda *request: make(*request).signal)
 
 
 def file_stimulus(recording: Recording) -> Stimulus:

@@ -17,7 +17,7 @@ from band2.systems.catalogue import System
 from band2.waveforms.impairments import Impairments, impaired
 from band2.waveforms.levels import Progress, backed_off, reported, unwatched
 from band2.waveforms.noise_shaping import ShapedNoise, check_shaping, noise_shaped, protected_band
-from band2.waveforms.waveform import Waveform, make_waveform
+from band2.waveforms.waveform import Synthesis, make_waveform
 
 DEFAULT_RATE_HZ = 2.4e6
 """Four fifths of it hold the masks of every system."""
@@ -47,20 +47,20 @@ def generate(
     noise_shaping: bool = False,
 ) -> Recording:
     """Write a seamless loop of a system's signal, in the format that the name of the file asks for."""
-    waveform = make_waveform(system, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings)
+    waveform: Synthesis = make_waveform(system, rate_hz=rate_hz, duration_s=duration_s, seed=seed, settings=settings)
     if impairments:
         waveform = with_impairments(waveform, impairments)
     written = write_waveform(waveform, path, datatype=datatype, frequency_hz=frequency_hz, noise_shaping=noise_shaping)
     return written.recording
 
 
-def with_impairments(waveform: Waveform, impairments: Impairments) -> Waveform:
+def with_impairments(waveform: Synthesis, impairments: Impairments) -> Synthesis:
     """Return the waveform as it leaves a channel, and say so in its provenance. C/N counts in the parts' flat tops."""
     signal, provenance = waveform.signal, waveform.provenance
-    room_hz = (signal.rate_hz - waveform.system.modulator().least_rate_hz(waveform.options)) / 2
+    room_hz = (signal.rate_hz - waveform.least_rate_hz) / 2
     if not abs(impairments.frequency_offset_hz) <= room_hz:
         raise InputError(
-            f"at {format_rate(signal.rate_hz)} {waveform.system.name} can move by {format_frequency(room_hz)} at most; "
+            f"at {format_rate(signal.rate_hz)} {waveform.name} can move by {format_frequency(room_hz)} at most; "
             "use a smaller frequency offset or a higher sample rate"
         )
     bandwidth_hz = sum(2 * part.half_width_hz for part in waveform.parts)
@@ -72,7 +72,7 @@ def with_impairments(waveform: Waveform, impairments: Impairments) -> Waveform:
 
 
 def write_waveform(
-    waveform: Waveform,
+    waveform: Synthesis,
     path: str | Path,
     *,
     datatype: str | None = None,
@@ -110,7 +110,7 @@ def write_waveform(
     return Generated(replace(recording, provenance=provenance), noise)
 
 
-def _check_room(path: Path, waveform: Waveform, stored: Datatype) -> None:
+def _check_room(path: Path, waveform: Synthesis, stored: Datatype) -> None:
     """A full disk is found now, and not after the long search for the peak."""
     if path.exists() and not path.is_file():
         return

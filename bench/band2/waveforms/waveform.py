@@ -22,15 +22,23 @@ MAX_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True)
-class Waveform:
+class Synthesis:
     """A seamless loop, with the signal's frequency at 0 Hz."""
 
+    name: str
     signal: Signal
     """Periodic, and computed as it is read. Until something is added to it, its mean power is 1."""
-    system: System
-    options: Options
     parts: tuple[Part, ...]
     provenance: Provenance
+    least_rate_hz: float
+
+
+@dataclass(frozen=True)
+class Waveform(Synthesis):
+    """A system's loop."""
+
+    system: System
+    options: Options
 
 
 def resolve_options(system: System | str, settings: Mapping[str, Any] | None = None) -> Options:
@@ -60,18 +68,13 @@ def make_waveform(
     """Return a loop of whole frames that lasts `duration_s` or more. The same arguments give the same samples."""
     system = _as_system(system)
     modulator, options = system.modulator(), resolve_options(system, settings)
-    _check_rate(system, rate_hz, modulator.least_rate_hz(options))
-    if not 0 < duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"a waveform cannot last {duration_s:g} s; ask for up to {MAX_DURATION_S / 3600:g}h, and loop it"
-        )
-    if not 0 <= seed <= MAX_SEED:
-        raise InputError(f"the seed {seed} is out of range; use a whole number from 0 to {MAX_SEED}")
+    least_rate_hz = modulator.least_rate_hz(options)
+    check_request(f"{system.name} with these options", rate_hz, least_rate_hz, duration_s, seed)
     frames = frames_for(duration_s, modulator.frame_s(options), rate_hz)
     stated = options.model_dump(mode="json")
     provenance = Provenance("generated", system.name, stated, seed, asdict(modulator.fidelity))
     signal = modulator.modulate(options, frames, rate_hz, seed)
-    return Waveform(signal, system, options, system.parts(stated), provenance)
+    return Waveform(system.name, signal, system.parts(stated), provenance, least_rate_hz, system, options)
 
 
 def frames_for(duration_s: float, frame_s: float, rate_hz: float) -> int:
@@ -87,14 +90,20 @@ def frames_for(duration_s: float, frame_s: float, rate_hz: float) -> int:
     return frames
 
 
-def _check_rate(system: System, rate_hz: float, least_hz: float) -> None:
+def check_request(name: str, rate_hz: float, least_hz: float, duration_s: float, seed: int) -> None:
+    """Refuse a rate, a duration or a seed with which a signal cannot be made."""
     if not rate_hz >= least_hz:
         raise InputError(
-            f"{format_rate(rate_hz)} cannot hold {system.name} with these options; "
-            f"use a sample rate of at least {format_rate(least_hz)}"
+            f"{format_rate(rate_hz)} cannot hold {name}; use a sample rate of at least {format_rate(least_hz)}"
         )
     if rate_hz > MAX_RATE_HZ:
         raise InputError(f"{format_rate(rate_hz)} is over the limit of {format_rate(MAX_RATE_HZ)}; check the unit")
+    if not 0 < duration_s <= MAX_DURATION_S:
+        raise InputError(
+            f"a waveform cannot last {duration_s:g} s; ask for up to {MAX_DURATION_S / 3600:g}h, and loop it"
+        )
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed {seed} is out of range; use a whole number from 0 to {MAX_SEED}")
 
 
 def _as_system(system: System | str) -> System:
