@@ -1,5 +1,6 @@
 """Checking the settings that users write, on a command line or in a file."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -22,7 +23,7 @@ def _bare_decibels(value: Any) -> Any:
         raise ValueError(f"{str(value).lower()} is not a number; give decibels")
     if not isinstance(value, str):
         return value
-    return _lowered(value).removesuffix("dbm").removesuffix("db").strip().replace(",", ".").replace("−", "-")
+    return re.sub(r"\s*db[mc]?$", "", _lowered(value)).replace(",", ".").replace("−", "-")
 
 
 Lowered = BeforeValidator(_lowered)
