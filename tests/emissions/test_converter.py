@@ -46,3 +46,15 @@ def test_touching_full_scale_is_not_clipping():
     assert grade(scene.recording(quantised(normalised * 32767 / 32768, 16)), mask="drm").verdict == "pass"
     assert grade(scene.recording(quantised(scene.fm(audio_hz=997) * 32767 / 32768, 16)), mask="fm").verdict == "pass"
     assert "clipped" not in grade(scene.recording(quantised(scene.fm(audio_hz=997) * 127 / 128, 8)), mask="fm").causes
+
+
+def test_light_clipping_of_a_constant_envelope_is_found():
+    scene = Scene(0.1, power_dbfs=0)
+    assert grade(scene.recording(quantised(scene.fm(audio_hz=997) * 1.004, 16)), mask="fm").causes == ("clipped",)
+
+
+def test_a_carrier_that_repeats_every_few_samples_is_not_clipped():
+    for seed in range(4):
+        scene = Scene(0.06, seed=seed)
+        samples = quantised(scene.tone(scene.rate / 16, 0) + scene.tone(3e5, -80), 16)
+        assert "clipped" not in grade(scene.recording(samples), mask="fm").causes

@@ -142,3 +142,36 @@ def test_a_response_is_never_extrapolated(tmp_path):
     (tmp_path / "far.csv").write_text("frequency_hz,gain_db\n1e9,-3\n2e9,-3\n")
     with pytest.raises(InputError, match="misses 98 MHz"):
         grade(scene.recording(scene.block()), mask="drm", path=tmp_path / "far.csv")
+
+
+def test_a_filtered_capture_cannot_hide_what_the_direct_one_shows(notch_file):
+    scene = Scene(0.1)
+    direct = scene.recording(scene.block() + scene.tone(480e3, -60) + scene.noise(-80))
+
+    def causes(sidebands):
+        result = grade(direct, mask="drm", filtered=[Filtered(scene.recording(sidebands), notch_file, 25.0)])
+        return result.verdict, result.causes[0]
+
+    assert causes(scene.noise(-80)) == causes(np.zeros(scene.count)) == ("inconclusive", "settings")
+    assert causes(through(scene, scene.block(), notch_db) * 10**1.25 + scene.noise(-80)) == (
+        "inconclusive",
+        "disagreement",
+    )
+
+
+def test_noise_corrected_for_a_notch_is_still_no_signal(notch_file):
+    scene = Scene(0.1)
+    assert grade(scene.recording(scene.noise(-60)), mask="drm", path=notch_file).causes == ("no-signal",)
+
+
+@pytest.mark.parametrize(("whose", "verdict"), [("receivers", "inconclusive"), ("transmitter", "fail")])
+def test_a_two_channel_floor_tells_whose_the_common_noise_is(whose, verdict):
+    scene = Scene()
+
+    def pair(common):
+        return scene.recording(common + scene.noise(-82), common + scene.noise(-82))
+
+    floor = pair(scene.noise(-84) if whose == "receivers" else 0)
+    assert (
+        grade(pair(scene.block() + scene.noise(-84)), mask="drm", floor=floor, cross_correlate=True).verdict == verdict
+    )

@@ -71,3 +71,11 @@ def test_a_damaged_mask_loads_or_is_refused(tmp_path_factory, at, cut, insert):
     except InputError as error:
         outcome = str(path) in str(error)
     assert outcome
+
+
+def test_what_is_allowed_before_a_step_does_not_fail_after_it(tmp_path):
+    (tmp_path / "mine.toml").write_text(STEPPED)
+    scene = Scene(0.1)
+    for allowed in (scene.tone(199.7e3, -46), scene.noise(lambda hz: np.where((hz > 150e3) & (hz < 200e3), -48, -300))):
+        result = grade(scene.recording(scene.block(90e3) + allowed), mask=tmp_path / "mine.toml")
+        assert (result.verdict, result.causes[0]) == ("inconclusive", "mask-step")

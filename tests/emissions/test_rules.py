@@ -6,7 +6,7 @@ import pytest
 from band2.emissions.floor import measure_floor
 from band2.errors import InputError
 from band2.measure.grading import grade
-from band2.recordings.recording import Provenance
+from band2.recordings.recording import Provenance, Stretch
 from tests.constructed import CENTER_HZ, Scene, limit_dbc, quantised
 
 WIDTHS_HZ = {
@@ -301,3 +301,57 @@ def test_the_band_edge_is_reported(tmp_path, center_hz, inside, above_dbc):
     path = scene.write(tmp_path / "x", scene.block(90e3) + scene.tone(150e3, -60), center_hz=center_hz)
     band = grade(path, mask="drm").figures.band
     assert (band.main_power_inside, band.power_above_108_dbc) == (inside, pytest.approx(above_dbc, abs=0.1))
+
+
+@pytest.mark.parametrize(("audio_hz", "power_dbfs"), [(1e3, -3.1), (3e3, -1), (5e3, -6), (15e3, -3.1)])
+def test_clean_tone_modulated_fm_in_eight_bits_does_not_fail(audio_hz, power_dbfs):
+    scene = Scene(0.06, 2.4e6, power_dbfs=power_dbfs)
+    samples = quantised(scene.fm(deviation_hz=75e3 if audio_hz < 1e4 else 40e3, audio_hz=audio_hz), 8)
+    assert verdict_and_causes(grade(scene.recording(samples), mask="fm")) == ("inconclusive", "floor")
+
+
+@pytest.mark.parametrize("dc_dbc", [0, 15])
+def test_a_dc_line_on_top_of_fm_is_not_taken_for_its_carrier(dc_dbc):
+    scene = Scene(0.1, power_dbfs=-22)
+    samples = scene.fm() + scene.tone(0, dc_dbc) + scene.tone(4e5, -83)
+    assert verdict_and_causes(grade(scene.recording(samples), mask="fm")) == ("inconclusive", "dc-line")
+
+
+def test_the_skirt_of_a_dc_line_is_the_receivers_too():
+    scene = Scene(rate=2.4e6)
+    flicker = scene.noise(lambda hz: -65 - 20 * np.log10(np.maximum(np.abs(hz), 500) / 1e3))
+    samples = scene.block(at_hz=400e3) + scene.tone(0, -30) + flicker + scene.noise(-100)
+    result = grade(scene.recording(samples), mask="drm", frequency_hz=CENTER_HZ + 400e3)
+    assert verdict_and_causes(result) == ("inconclusive", "dc-line")
+
+
+@pytest.mark.parametrize("content", ["rolled off", "weak spur", "hump"])
+def test_a_receivers_own_noise_is_not_failed_whatever_its_shape(content):
+    scene = Scene(0.1)
+    samples = {
+        "rolled off": lambda: scene.noise(lambda hz: -60 - 12 * (hz / 5e5) ** 2),
+        "weak spur": lambda: scene.noise(-60) + scene.tone(30e3, -38),
+        "hump": lambda: scene.noise(lambda hz: -60 + 12 * np.exp(-((hz / 10e3) ** 2))),
+    }[content]()
+    result = grade(scene.recording(samples), mask="fm")
+    assert (result.verdict, result.worst.margin_db) == ("inconclusive", None)
+
+
+def test_stretches_too_short_to_resolve_a_kilohertz_give_no_verdict():
+    scene = Scene(0.1)
+    stretches = tuple(Stretch(start, 1280, CENTER_HZ) for start in range(0, scene.count, 1280))
+    result = grade(scene.recording(scene.block() + scene.tone(3e5, -83), stretches=stretches), mask="drm")
+    assert verdict_and_causes(result)[:2] == ("inconclusive", "too-short")
+
+
+def test_a_strong_carrier_off_centre_is_no_host():
+    scene = Scene(0.1, 2e6)
+    samples = scene.block(69.4e3, HD_70_HZ) + scene.block(69.4e3, -HD_70_HZ) + scene.tone(50e3, 8)
+    assert grade(scene.recording(samples), system="hd-mp1").verdict == "fail"
+
+
+def test_a_burst_whose_mean_is_over_the_limit_fails():
+    scene = Scene()
+    envelope = np.sin(np.pi * np.clip((scene.time - 0.1) / 0.01, 0, 1)) ** 2
+    burst = scene.tone(3e5, -82) * envelope / np.sqrt(np.mean(envelope**2))
+    assert verdict_and_causes(grade(scene.recording(scene.block() + burst), mask="drm")) == ("fail", "burst")

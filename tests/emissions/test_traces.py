@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from band2.errors import InputError
 from band2.measure.grading import grade
 from band2.recordings.trace import Trace
 from tests.constructed import CENTER_HZ
@@ -118,3 +119,30 @@ def test_a_trace_with_no_carrier_or_no_rbw_gives_no_verdict():
 def test_a_sample_trace_of_unknown_mode_may_have_been_averaged_in_decibels():
     assert grade(swept(noise_dbc=-87, detector="sample"), mask="ravis-100").verdict == "inconclusive"
     assert grade(swept(noise_dbc=-87, detector="sample", trace_mode="write"), mask="ravis-100").verdict == "pass"
+
+
+def test_a_filler_level_is_not_a_measurement():
+    trace = swept()
+    trace.level[1900:1950] = -200
+    assert grade(trace, mask="drm").causes == ("span",)
+
+
+def test_a_point_on_the_end_of_the_flat_top_is_not_graded():
+    offsets = np.arange(-500e3, 500_001, 1e3)
+    level = np.where(np.abs(offsets) <= 50e3, -30.0, -115.0)
+    assert (
+        grade(Trace("t", "table", CENTER_HZ + offsets, level, rbw_hz=1e3, detector="rms"), mask="hd-100").verdict
+        == "pass"
+    )
+
+
+def test_a_line_far_above_rough_noise_is_not_charged_with_its_scatter():
+    trace = swept(noise_dbc=-102, scatter_db=1.0)
+    trace.level[1840] = POWER_DBM - 82
+    assert grade(trace, mask="ravis-100").verdict == "fail"
+
+
+def test_a_stated_reference_is_questioned_and_not_mixed_with_a_path():
+    assert "+20.0 dB from the power" in grade(swept(), mask="drm", reference_db=POWER_DBM + 20).notes[0]
+    with pytest.raises(InputError, match="before the path or after it"):
+        grade(swept(), mask="drm", reference_db=POWER_DBM, path="pad.csv")

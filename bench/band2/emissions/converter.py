@@ -13,7 +13,13 @@ import numpy as np
 from band2.dsp.signal import Samples, Signal
 
 _STEP_SAMPLES = 1 << 15
+_FEW_WITNESSES = 3
 _MOST_WITNESSES = 16
+_FINE_CODES = 2000
+"""Above this many steps a signal hardly ever peaks on one value twice, so few witnesses are enough."""
+_LEAST_CONVERTER_CODES = 126
+_COARSE_CODES = 60
+"""Below this many steps plain noise piles up on its highest value, and clipping cannot be told from it."""
 
 
 def quantisation_step(signal: Signal, datatype: str) -> float:
@@ -39,7 +45,7 @@ class Rail:
     """The highest value that I or Q took in one direction, and the evidence that it was held there.
 
     A signal that merely peaks there does so once, or, with a constant envelope, only when its other axis is near zero.
-    A clipped one arrives with many different values on the other axis: those are the witnesses.
+    A clipped one arrives with many different magnitudes on the other axis: those are the witnesses.
     """
 
     value: float = 0.0
@@ -52,8 +58,9 @@ class Rail:
         if extreme < self.value or extreme <= 0 or (extreme == self.value and len(self.witnesses) >= _MOST_WITNESSES):
             return self
         others = axes[np.flatnonzero(axes == sign * extreme) ^ 1]
-        others = np.unique(others[np.hypot(others, extreme) > 1.005 * extreme + 1.5 * step])
-        return self.merged(Rail(extreme, frozenset(others[:_MOST_WITNESSES].tolist())))
+        others = np.abs(others[np.hypot(others, extreme) > 1.001 * extreme + 1.5 * step])
+        percentages = np.unique(np.rint(100 * others / extreme))
+        return self.merged(Rail(extreme, frozenset(percentages[:_MOST_WITNESSES].tolist())))
 
     def merged(self, other: "Rail") -> "Rail":
         if other.value != self.value:
@@ -63,9 +70,10 @@ class Rail:
     def clipped(self, step: float) -> bool:
         """Return whether the witnesses are more than chance would give at this resolution."""
         codes = self.value / step if step else math.inf
-        if codes > 2000 or (codes > 126 and abs(codes - 2 ** round(math.log2(codes))) < 1.1):
-            return len(self.witnesses) >= 3
-        return codes >= 60 and len(self.witnesses) >= _MOST_WITNESSES
+        if codes > _FINE_CODES:
+            return len(self.witnesses) >= _FEW_WITNESSES
+        full_scale = codes > _LEAST_CONVERTER_CODES and abs(codes - 2 ** round(math.log2(codes))) < 1.1
+        return codes >= _COARSE_CODES and len(self.witnesses) >= (_FEW_WITNESSES if full_scale else _MOST_WITNESSES)
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,7 @@ class Estimate:
     """Where the receiver's 0 Hz lies; a recording with retunes has several."""
     duration_s: float
     """The length of the samples that were used."""
+    segment_s: float
 
     @property
     def noise_scatter(self) -> float:
@@ -242,6 +243,7 @@ class _Average:
             excursions=tuple(self.excursions),
             dc_offsets_hz=tuple(dc_offsets_hz),
             duration_s=sum(stretch.length for stretch, _ in self.stretches) / self.resolution.rate_hz,
+            segment_s=1 / self.resolution.step_hz,
         )
 
     def _segment_count(self, stretch: Stretch) -> int:

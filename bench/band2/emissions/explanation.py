@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from band2.emissions.diagnosis import DESCRIPTIONS
+from band2.emissions.layout import Layout
+from band2.emissions.mask import FM_CHANNEL_HZ
 from band2.emissions.reading import Reading
 from band2.emissions.reasons import Cause, Reason
 from band2.emissions.result import Segment
@@ -17,9 +19,10 @@ _FLOOR_WOULD_TELL = (
 _FLOOR_NAMES = {"quantisation": "quantisation floor of the samples", "none": "floor"}
 
 
-def failures(segments: Sequence[Segment], reading: Reading) -> list[Reason]:
+def failures(segments: Sequence[Segment], reading: Reading, layout: Layout) -> list[Reason]:
     """Return a reason for each kind of failure, the worst first."""
     failing = sorted((each for each in segments if each.verdict is Verdict.FAIL), key=_margin_db)
+    fm_parts = [part.name for part in layout.parts if part.mask.kind == "fm"]
     reasons: dict[Cause, Reason] = {}
     for segment in failing:
         [cause], worst = segment.causes, segment.worst
@@ -27,8 +30,13 @@ def failures(segments: Sequence[Segment], reading: Reading) -> list[Reason]:
             f"The level is {-_margin_db(segment):.1f} dB over the limit at {_offset(worst.offset_hz or 0.0)}. "
             f"It looks like {DESCRIPTIONS[cause]}"
         )
-        unmeasured = cause is Cause.NOISE and reading.floor_source in _FLOOR_NAMES
-        reasons.setdefault(cause, Reason(cause, f"{text}; {_FLOOR_WOULD_TELL}." if unmeasured else f"{text}."))
+        if cause is Cause.NOISE and reading.floor_source in _FLOOR_NAMES:
+            text += f"; {_FLOOR_WOULD_TELL}"
+        elif (
+            cause is not Cause.NOISE and segment.part in fm_parts and abs(worst.offset_hz or 0.0) < 1.25 * FM_CHANNEL_HZ
+        ):
+            text += ". So close to an FM carrier, check the deviation first"
+        reasons.setdefault(cause, Reason(cause, f"{text}."))
     return list(reasons.values())
 
 
@@ -58,6 +66,8 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
     where = _where(affected)
     times = [each.settle_s for each in affected if each.settle_s]
     longer = f"Capture about {format_duration(max(times))}" if times else "Capture for longer"
+    if reading.floor_removed and reading.floor_source not in _FLOOR_NAMES:
+        longer += ", and the floor as long,"
     match cause:
         case Cause.SPAN:
             seen = reading.offset_hz[np.isfinite(reading.level)]
@@ -66,6 +76,9 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
                 f"The usable span {shown}, which leaves points unseen within {where}. "
                 "Raise the sample rate or widen the span, or tune closer to the signal."
             )
+        case Cause.FLOOR if reading.floor_removed:
+            cure = f"{longer} to settle it." if len(times) == len(affected) else _floor_cure(reading)
+            return f"What remains of the receiver's floor still hides the limit within {where}. {cure}"
         case Cause.FLOOR:
             floors = [each.worst.floor_dbc for each in affected if each.worst.floor_dbc is not None]
             at = f", at about {np.median(floors):.0f} dBc," if floors else ""
@@ -81,15 +94,23 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
                 f"The excess within {where} sits on the receiver's IQ image. "
                 "Tune the receiver further aside, so that the image lies outside the mask."
             )
+        case Cause.DISAGREEMENT:
+            return (
+                f"The direct measurement shows an excess within {where} that the filtered one does not. "
+                "It is the receiver's own or comes and goes; give the direct one a floor (--floor), and repeat both."
+            )
+        case Cause.MASK_STEP:
+            return (
+                f"The excess within {where} is next to a far higher limit, from which a 1 kHz filter cannot part it. "
+                "Lower the emission there, or give the mask a slope."
+            )
         case Cause.GUARD_BAND:
             return f"The level lies inside the guard band within {where}. Lower the emission, or the uncertainty."
-    floor_too = ", and the floor as long," if reading.floor_removed and reading.floor_source not in _FLOOR_NAMES else ""
-    cure = f"{longer}{floor_too} to settle it."
-    return f"The level is too close to the limit for the estimate's scatter within {where}. {cure}"
+    return f"The level is too close to the limit for the estimate's scatter within {where}. {longer} to settle it."
 
 
 def _floor_cure(reading: Reading) -> str:
-    if reading.floor_source == "quantisation":
+    if reading.floor_source == "quantisation" and not reading.floor_removed:
         return "Use more bits, more gain short of overload, or a higher sample rate, or measure through a notch filter."
     subtract = "" if reading.floor_removed or reading.duration_s is None else "try --subtract-floor, "
     return f"Raise the signal's level short of overload, {subtract}or measure through a notch filter."

@@ -21,11 +21,14 @@ LINE_DRIFT_DB = 1.0
 LINE_DRIFT_HZ = 250.0
 """The receiver's own lines wander more, in level and in frequency."""
 
-_BACKGROUND_HZ = 16e3
+BACKGROUND_HZ = 16e3
+"""The floor's noise is its median over this width."""
+
 _TRUNCATION_DB = 1.8
 """A converter that truncates has up to this much more noise than one that rounds."""
-_MODULATED_LINES_DB = 10.0
+_MODULATED_LINES_DB = 23.0
 """With no noise to dither it, a tone-modulated carrier's rounding error gathers in lines up to this much higher."""
+_LINE_HZ = 3e3
 
 FloorSource: TypeAlias = Literal["capture", "stored", "quantisation", "none"]
 
@@ -47,15 +50,20 @@ class Floor:
     @property
     def noise_scatter(self) -> float:
         """The relative standard deviation of `noise`. A median scatters 1.25 times as much as a mean."""
-        return 1.25 * self.scatter * math.sqrt(SCATTER_BANDWIDTH_HZ / _BACKGROUND_HZ)
+        return 1.25 * self.scatter * math.sqrt(SCATTER_BANDWIDTH_HZ / BACKGROUND_HZ)
 
 
-def measure_floor(recording: Recording, frequency_hz: float | None = None, reach_hz: float = REACH_HZ) -> StoredFloor:
-    """Reduce a no-signal capture to its spectrum about the frequency at which the signal will lie."""
+def measure_floor(
+    recording: Recording, frequency_hz: float | None = None, reach_hz: float = REACH_HZ, *, cross: bool = False
+) -> StoredFloor:
+    """Reduce a no-signal capture to its spectrum about the frequency at which the signal will lie.
+
+    With `cross`, the floor is only what the capture's two channels have in common.
+    """
     if frequency_hz is None:
         frequency_hz = recording.provenance.frequency_hz
-    estimate = estimate_spectrum(recording, frequency_hz, reach_hz=reach_hz)
-    spectrum = estimate.spectrum
+    estimate = estimate_spectrum(recording, frequency_hz, reach_hz=reach_hz, cross=cross)
+    spectrum = estimate.spectrum if estimate.cross is None else Spectrum(estimate.spectrum.offset_hz, estimate.cross)
     seen = np.isfinite(spectrum.level)
     if not seen.any():
         raise InputError(f"the floor capture {recording.source} does not show the signal's span; capture it again")
@@ -86,7 +94,7 @@ def check_same_settings(floor: Recording, recording: Recording) -> None:
 def measured_floor(spectrum: Spectrum, source: FloorSource, scatter: float) -> Floor:
     """Return the floor that a no-signal spectrum shows."""
     level = spectrum.level
-    noise = np.minimum(spectrum.background(_BACKGROUND_HZ).level, level * math.exp(min(5 * scatter, 10)))
+    noise = np.minimum(spectrum.background(BACKGROUND_HZ).level, level * math.exp(min(5 * scatter, 10)))
     highest = np.maximum(running_max(level, round(LINE_DRIFT_HZ / spectrum.step_hz)), noise)
     most = noise * ratio(DRIFT_DB) + (highest - noise) * ratio(LINE_DRIFT_DB)
     return Floor(source, level, most, np.nan_to_num(noise), scatter)
@@ -121,12 +129,13 @@ def _rounding_excess(estimate: Estimate, rate_hz: float, white: float, *, noise_
         return 1.0
     level, frequency_hz = spectrum.level[seen], spectrum.offset_hz[seen] - estimate.dc_offsets_hz[0]
     power = level * spectrum.step_hz / BANDWIDTH_HZ
-    if np.sum(power[np.abs(frequency_hz - frequency_hz[np.argmax(level)]) < 3e3]) > 0.99 * np.sum(power):
-        # A bare carrier's error repeats with it, and can be one line that holds all of its power.
-        undithered = np.quantile(level, 0.25) < 2 * white
-        return rate_hz / BANDWIDTH_HZ if undithered else 1.0
     if not noise_like:
-        return ratio(_MODULATED_LINES_DB) if np.quantile(level, 0.25) < 2 * white else 1.0
+        if np.quantile(level, 0.25) > 2 * white:
+            return 1.0
+        # A bare carrier away from 0 Hz repeats within a few samples, and one line can hold all of its error.
+        carrier_hz = frequency_hz[np.argmax(level)]
+        bare = np.sum(power[np.abs(frequency_hz - carrier_hz) < _LINE_HZ]) > 0.99 * np.sum(power)
+        return rate_hz / BANDWIDTH_HZ if bare and abs(carrier_hz) > _LINE_HZ else ratio(_MODULATED_LINES_DB)
     # A signal that moves less than a step from sample to sample has a correlated error, which gathers near it
     # (Bennett, "Spectra of quantized signals", 1948). The sum is that error's autocorrelation over all lags.
     above_noise = np.maximum(power - np.quantile(power, 0.25), 0)

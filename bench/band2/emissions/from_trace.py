@@ -25,6 +25,9 @@ WIDEST_TO_FAIL_HZ = 30e3
 WIDEST_SPACING_RBWS = {"rms": 2.0, "average": 2.0, "sample": 1.0}
 """Beyond this, a line could hide between two points. A peak detector misses none."""
 
+FILLER_DB = -200.0
+"""Far below thermal noise in any unit: a level this low stands for a point that was not measured."""
+
 _UNAVERAGED_DB = 12.0
 """Even one sample of noise is this far over its mean as seldom as a failure may be wrong."""
 _MOST_POINTS = 200_000
@@ -56,7 +59,11 @@ def trace_spectrum(trace: Trace, center_hz: float, reach_hz: float) -> Spectrum:
     )
     anchor_hz = offset_hz[np.argmin(np.abs(offset_hz))] % step_hz
     grid = anchor_hz + step_hz * np.arange(-math.ceil(reach_hz / step_hz) - 1, math.ceil(reach_hz / step_hz) + 1)
-    density = 10 ** (np.clip(trace.level, -300, 300) / 10) * BANDWIDTH_HZ / _noise_bandwidth_hz(trace)
+    density = (
+        10 ** (np.where(trace.level > FILLER_DB, np.minimum(trace.level, 300), np.nan) / 10)
+        * BANDWIDTH_HZ
+        / _noise_bandwidth_hz(trace)
+    )
     level = _resampled(offset_hz, density, grid, spacing_hz)
 
     extra_hz = math.sqrt(max(0.0, BANDWIDTH_HZ**2 - _line_bandwidth_hz(trace) ** 2) / (2 * math.pi))
@@ -82,7 +89,10 @@ def trace_reading(
     handicaps = _handicaps(trace, reference_db is not None)
 
     at_most = np.fmax(level * line_gain, _with_whole_lines(spectrum, trace)) * bias
-    at_least = level / min(math.exp(FAIL_SIGMAS * scatter), ratio(_UNAVERAGED_DB)) - known.most * math.exp(3 * scatter)
+    # A line scatters only by what the noise beneath it adds.
+    share = np.sqrt(np.minimum(2 * spectrum.background(20 * max(BANDWIDTH_HZ, spectrum.step_hz)).level / level, 1))
+    chance = np.minimum(np.exp(FAIL_SIGMAS * scatter * share), ratio(_UNAVERAGED_DB))
+    at_least = level / chance - known.most * math.exp(3 * scatter)
     if reference_db is None:
         at_least /= bias
     wide = line_gain > 1.2
@@ -107,7 +117,7 @@ def trace_reading(
         spectrum=spectrum,
         at_most=np.full_like(level, np.inf) if any(each.no_pass for each in handicaps) else at_most,
         at_least=np.zeros_like(level) if any(each.no_fail for each in handicaps) else at_least,
-        scatter=level * math.hypot(scatter, (bias * line_gain - 1) / 2),
+        scatter=level * np.hypot(scatter * share, (bias * line_gain - 1) / 2),
         floor=known.level,
         floor_source=known.source,
         unit=(trace.level_unit or "dB").removesuffix("/Hz"),

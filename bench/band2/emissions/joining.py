@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from band2.dsp.signal import Floats
+from band2.emissions.floor import BACKGROUND_HZ
 from band2.emissions.layout import Layout
 from band2.emissions.reading import Reading
 from band2.emissions.reasons import Cause, Reason
@@ -44,12 +45,7 @@ def levelled(
     The receiver's extra gain is the stated one, checked against the signal's own channel wherever that still shows
     through the filter. With none stated, the channel alone gives it. A disagreement widens the bounds.
     """
-    noise = np.quantile(np.r_[seen.spectrum.between(-np.inf, np.inf), np.inf], 0.1, method="lower")
-    channel = layout.on_flat_top(filtered.offset_hz)
-    there = np.interp(filtered.offset_hz, direct.offset_hz, direct.level)
-    clear = channel & (seen.level > _CLEAR_OF_NOISE * noise) & (filtered.level > 0) & (there > 0)
-    shown = np.sum(there[clear]) > 0.1 * np.nansum(there[channel])
-    measured_db = 10 * math.log10(np.sum(filtered.level[clear]) / np.sum(there[clear])) if shown else None
+    measured_db = _gain_in_channel_db(seen, filtered, direct, layout, gain_db)
     known_db = [each for each in (gain_db, measured_db) if each is not None]
     if not known_db:
         raise InputError(f"the signal does not show in {source}, so its extra gain is unknown; pass --filtered-gain")
@@ -62,12 +58,14 @@ def levelled(
     if disagreement_db > MOST_DISAGREEMENT_DB:
         text = (
             f"The signal in {source} shows {known_db[1]:.1f} dB more gain than the direct measurement, not the stated "
-            f"{known_db[0]:.1f} dB. Check --filtered-gain and the filter's response."
+            f"{known_db[0]:.1f} dB. Check that the transmitter was on, --filtered-gain, and the filter's response."
         )
         obstacles += (Reason(Cause.SETTINGS, text),)
     tolerance = ratio(max(GAIN_TOLERANCE_DB, disagreement_db))
     level = moved(filtered.level)
     how = "as stated" if gain_db is not None else "as its channel shows, which rests on the filter's tabulated depth"
+    if measured_db is None:
+        how += "; the channel does not show there, so neither that nor the presence of the signal could be checked"
     return replace(
         filtered,
         spectrum=Spectrum(direct.offset_hz, level),
@@ -81,6 +79,23 @@ def levelled(
     )
 
 
+def _gain_in_channel_db(
+    seen: Reading, filtered: Reading, direct: Reading, layout: Layout, stated_db: float | None
+) -> float | None:
+    """Compare the two readings over as much of the channel as stands clear of the noise, or ought to."""
+    noise = np.quantile(np.r_[seen.spectrum.between(-np.inf, np.inf), np.inf], 0.1, method="lower")
+    there = np.interp(filtered.offset_hz, direct.offset_hz, direct.level)
+    channel = layout.on_flat_top(filtered.offset_hz) & (there > 0) & np.isfinite(filtered.level)
+    with np.errstate(invalid="ignore"):
+        due = (
+            0.0 if stated_db is None else there * ratio(stated_db) * np.nan_to_num(seen.level / filtered.level, nan=1.0)
+        )
+    clear = channel & (np.fmax(seen.level, due) > _CLEAR_OF_NOISE * noise)
+    if not np.sum(there[clear]) > 0.1 * np.sum(there[channel]):
+        return None
+    return 10 * math.log10(max(np.sum(filtered.level[clear]) / np.sum(there[clear]), 1e-15))
+
+
 def joined(direct: Reading, filtered: Sequence[Reading], layout: Layout) -> Reading:
     """Take each graded offset from the reading that sees deepest there, and 0 dBc from the direct one."""
     readings = [direct, *filtered]
@@ -90,12 +105,16 @@ def joined(direct: Reading, filtered: Sequence[Reading], layout: Layout) -> Read
     def chosen(arrays: Sequence[np.ndarray]) -> np.ndarray:
         return np.asarray(np.choose(best, arrays))
 
+    # The direct reading's noise is what the filter is there to avoid, but a peak above it may be the transmitter's.
+    at_most = chosen([each.at_most for each in readings])
+    peaks = direct.at_least - 2 * direct.spectrum.background(BACKGROUND_HZ).level
     nowhere = np.zeros(len(best), bool)
+    suspect = {cause: chosen([each.suspect.get(cause, nowhere) for each in readings]) for cause in direct.suspect}
     durations = [each.duration_s for each in readings if each.duration_s]
     return replace(
         direct,
         spectrum=Spectrum(direct.offset_hz, chosen([each.level for each in readings])),
-        at_most=chosen([each.at_most for each in readings]),
+        at_most=np.where(peaks > at_most, peaks, at_most),
         at_least=chosen([each.at_least for each in readings]),
         scatter=chosen([each.scatter for each in readings]),
         floor=chosen([each.floor for each in readings]),
@@ -104,7 +123,7 @@ def joined(direct: Reading, filtered: Sequence[Reading], layout: Layout) -> Read
         duration_s=min(durations, default=None),
         history=None,
         unsteady=None,
-        suspect={cause: chosen([each.suspect.get(cause, nowhere) for each in readings]) for cause in direct.suspect},
+        suspect={Cause.DISAGREEMENT: peaks > at_most} | suspect,
         blur_hz=max(each.blur_hz for each in readings),
         obstacles=tuple(dict.fromkeys(reason for each in readings for reason in each.obstacles)),
         handicaps=tuple(dict.fromkeys(reason for each in readings for reason in each.handicaps)),

@@ -10,6 +10,8 @@ from band2.emissions.mask import Mask, load_mask
 from band2.emissions.spectrum import Spectrum
 from band2.systems.catalogue import FM_HOST, System
 
+_HOST_OFFSET_HZ = 15e3
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -100,8 +102,8 @@ class Layout:
 def observed_options(system: System, spectrum: Spectrum) -> dict[str, str]:
     """Return the side and host of an HD Radio signal, as its spectrum shows them.
 
-    A real host is at least 10 dB stronger than the blocks. Anything weaker than they are, such as a leaking carrier, is
-    an emission and earns no mask of its own.
+    A real host is centred, and at least 10 dB stronger than the blocks. Anything off centre or weaker than they are,
+    such as a leaking carrier, is an emission and earns no mask of its own.
     """
     if not system.block_offset_hz:
         return {}
@@ -109,6 +111,9 @@ def observed_options(system: System, spectrum: Spectrum) -> dict[str, str]:
         spectrum.power_between(center - system.half_width_hz, center + system.half_width_hz)
         for center in (-system.block_offset_hz, system.block_offset_hz)
     )
-    hosted = spectrum.power_between(-FM_HOST.half_width_hz, FM_HOST.half_width_hz) > lower + upper
+    middle = np.abs(spectrum.offset_hz) < FM_HOST.half_width_hz
+    levels = np.nan_to_num(spectrum.level[middle])
+    centred = abs(levels @ spectrum.offset_hz[middle]) < _HOST_OFFSET_HZ * levels.sum()
+    hosted = centred and spectrum.power_between(-FM_HOST.half_width_hz, FM_HOST.half_width_hz) > lower + upper
     side = {"side": "lower" if lower > upper else "upper"} if system.blocks == 1 else {}
     return side | {"host": "fm" if hosted else "none"}

@@ -43,7 +43,7 @@ class Reading:
     unsteady: np.ndarray | None = None
     """Where most of the power came in a small part of the time."""
     suspect: Mapping[Cause, np.ndarray] = field(default_factory=dict)
-    """Where the receiver's DC line or IQ image could be all that is seen."""
+    """Where something other than the transmitter, such as the receiver's DC line, could be all that is seen."""
     dc_line: tuple[float, float] | None = None
     """The offset and power of a line at the receiver's 0 Hz that may be no part of the signal."""
     reference: float | None = None

@@ -24,6 +24,8 @@ class Cause(StrEnum):
     TOO_NARROW = "too-narrow"
     SCATTER = "scatter"
     GUARD_BAND = "guard-band"
+    DISAGREEMENT = "disagreement"
+    MASK_STEP = "mask-step"
     FAULT = "fault"
     SETTINGS = "settings"
 

@@ -15,6 +15,10 @@ TAPER_SHARE = 0.25
 SCATTER_BANDWIDTH_HZ = 1.25e3
 """On Gaussian noise a level's relative standard deviation is at most 1 / sqrt(this × the capture's length)."""
 
+SKIRT_HZ = np.arange(-5e3, 5001, 50)
+SKIRT_GAIN = np.maximum(np.exp(-np.pi * (SKIRT_HZ / BANDWIDTH_HZ) ** 2), 0.1 * 10 ** (-np.abs(SKIRT_HZ) / 750))
+"""A bound on how much of a line at each distance is read: a Gaussian, then the window's own tail."""
+
 _TAPER_BETA = 8.0
 _KERNEL_REACH_HZ = 2.5e3
 _CALIBRATION_BINS = 0.35

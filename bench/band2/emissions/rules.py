@@ -47,14 +47,16 @@ def apply_rules(
     """Grade a reading against a layout of masks."""
     comparison = Comparison(reading, layout, rule)
     segments = comparison.segments()
-    obstacles = [*reading.obstacles, *(absent := missing_signal(reading, layout))]
-    missing = absent or [reason for reason in obstacles if reason.cause is Cause.NO_SIGNAL]
+    missing = [reason for reason in reading.obstacles if reason.cause is Cause.NO_SIGNAL] or missing_signal(
+        reading, layout
+    )
+    obstacles = list(dict.fromkeys([*reading.obstacles, *missing]))
     if obstacles:
         reasons = obstacles + ([] if missing else _further_obstacles(segments, reading))
         causes = tuple(dict.fromkeys(reason.cause for reason in obstacles))
         segments = [replace(each, verdict=Verdict.INCONCLUSIVE, causes=causes, settle_s=None) for each in segments]
     else:
-        reasons = explanation.failures(segments, reading) + explanation.doubts(segments, reading)
+        reasons = explanation.failures(segments, reading, layout) + explanation.doubts(segments, reading)
     if any(reason.cause is not Cause.TOO_NARROW for reason in missing):
         # Without a signal there is no 0 dBc, and so no margin.
         segments = [replace(each, worst=Point()) for each in segments]
@@ -116,6 +118,9 @@ def _burst_note(moments: Sequence[Moment], worst: Point, reading: Reading) -> li
 
 def _signal_notes(comparison: Comparison) -> list[str]:
     notes = []
+    stated, seen = comparison.reading.reference, sum(comparison.layout.references(comparison.reading.spectrum))
+    if stated and seen and abs(apart_db := 10 * math.log10(stated / seen)) > 3:
+        notes.append(f"The stated 0 dBc is {apart_db:+.1f} dB from the power that the trace shows in the channel.")
     for part, power in zip(comparison.layout.parts, comparison.references, strict=True):
         if (
             part.mask.kind == "fm"

@@ -9,10 +9,11 @@ import numpy as np
 from band2.dsp.signal import Floats
 from band2.emissions.decision import DecisionRule
 from band2.emissions.diagnosis import likely_cause
-from band2.emissions.floor import DRIFT_DB
+from band2.emissions.floor import DRIFT_DB, LINE_DRIFT_DB
 from band2.emissions.layout import Layout, Slope
 from band2.emissions.reading import FAIL_SIGMAS, PASS_SIGMAS, Reading
 from band2.emissions.reasons import Cause
+from band2.emissions.resolution import SKIRT_GAIN, SKIRT_HZ
 from band2.emissions.result import Point, Segment
 from band2.emissions.spectrum import Spectrum, finite_db, ratio
 from band2.verdict import Verdict
@@ -65,7 +66,10 @@ class _Span:
         self.comparison, self.slope, self.reading = comparison, slope, comparison.reading
         grid, layout = self.reading.offset_hz, comparison.layout
         low, high = slope.low_hz + _INSIDE_HZ, slope.high_hz - _INSIDE_HZ
-        self.offset_hz = np.r_[low, grid[(grid > low) & (grid < high)], high]
+        points = np.r_[low, grid[(grid > low) & (grid < high)], high]
+        # An end that touches the flat top is left out: between it and the next point lies the channel's own edge.
+        touching = layout.on_flat_top(points - 2 * _INSIDE_HZ) | layout.on_flat_top(points + 2 * _INSIDE_HZ)
+        self.offset_hz = points if touching.all() else points[~touching]
         self.level, self.floor = self.sample(self.reading.level), self.sample(self.reading.floor)
         self.seen = np.isfinite(self.level)
         self.limit = np.maximum(layout.limit(self.offset_hz, comparison.references), 1e-300)
@@ -79,11 +83,7 @@ class _Span:
     def judged(self) -> Segment:
         comparison, slope = self.comparison, self.slope
         at_most, at_least = self.sample(self.reading.at_most), self.sample(self.reading.at_least)
-        blur = np.linspace(-1, 1, 21)[:, None] * self.reading.blur_hz if self.reading.blur_hz else np.zeros((1, 1))
-        lenient = np.max(
-            [comparison.layout.limit(self.offset_hz + shift, comparison.references) for shift in blur], axis=0
-        )
-        failing = at_least > lenient * self.guard
+        failing = at_least > self.compliant_reading() * self.guard
         undecided = self.seen & ~(at_most * self.guard <= self.sure_limit)
         segment = Segment(
             slope.part.name, round(slope.low_hz, 1), round(slope.high_hz, 1), Verdict.PASS, self.worst(self.seen)
@@ -119,21 +119,36 @@ class _Span:
             uncertainty_db=round(float(self.uncertainty_db[index]), 3),
         )
 
+    def compliant_reading(self) -> Floats:
+        """Return the most that a signal within the mask can read, as a filter also hears higher limits nearby."""
+
+        def limit(offset_hz: Floats) -> Floats:
+            return self.comparison.layout.limit(offset_hz, self.comparison.references)
+
+        if blur_hz := self.reading.blur_hz:
+            return np.asarray(
+                np.max([limit(self.offset_hz + shift) for shift in np.linspace(-blur_hz, blur_hz, 21)], axis=0)
+            )
+        steep = np.maximum(limit(self.offset_hz - SKIRT_HZ[-1]), limit(self.offset_hz + SKIRT_HZ[-1])) > 10 * self.limit
+        heard = limit(np.add.outer(SKIRT_HZ, self.offset_hz[steep]).ravel()).reshape(len(SKIRT_HZ), -1)
+        most = self.limit.copy()
+        most[steep] = np.max(heard * SKIRT_GAIN[:, None], axis=0)
+        return most
+
     def doubts(self, undecided: np.ndarray, at_most: Floats, at_least: Floats) -> list[Cause]:
         """Give each undecided point the first explanation that fits it."""
-        hidden = (self.floor > self.limit / 4) | (
-            self.level - at_least > self.level / 2 + FAIL_SIGMAS * self.sample(self.reading.scatter)
-        )
-        raised = self.level > 2 * self.floor
+        reading = self.reading
+        decided_but_for_guard = (self.guard > 1) & ((at_most <= self.sure_limit) | (at_least > self.limit))
+        passing_but_for_dc_line = at_most <= self.limit
+        unfit_settings = np.full_like(undecided, Cause.SETTINGS in (each.cause for each in reading.handicaps))
+        put_down_to_floor = self.level - at_least - FAIL_SIGMAS * self.sample(reading.scatter)
         explanations: Sequence[tuple[Cause, np.ndarray]] = [
-            (Cause.GUARD_BAND, (at_most <= self.sure_limit) | (at_least > self.limit) & (self.guard > 1)),
-            (Cause.DC_LINE, at_most <= self.limit),
-            *((cause, raised & (self.sample(1.0 * where) > 0)) for cause, where in self.reading.suspect.items()),
-            (
-                Cause.SETTINGS,
-                np.full_like(undecided, Cause.SETTINGS in (each.cause for each in self.reading.handicaps)),
-            ),
-            (Cause.FLOOR, hidden & (not self.reading.floor_removed or self.settle_s() is None)),
+            (Cause.GUARD_BAND, decided_but_for_guard),
+            (Cause.DC_LINE, passing_but_for_dc_line),
+            *((cause, self.sample(1.0 * where) > 0) for cause, where in reading.suspect.items()),
+            (Cause.SETTINGS, unfit_settings),
+            (Cause.MASK_STEP, at_least > self.limit),
+            (Cause.FLOOR, (self.floor > self.limit / 4) | (put_down_to_floor > self.level / 2)),
             (Cause.SCATTER, undecided),
         ]
         causes = []
@@ -148,7 +163,8 @@ class _Span:
         reading = self.reading
         if reading.duration_s is None or not self.seen.all():
             return None
-        level = self.sample(self.comparison.background.level)
+        lines = self.level - FAIL_SIGMAS * self.sample(reading.scatter)
+        level = np.maximum(self.sample(self.comparison.background.level), lines)
         scatter = self.sample(Spectrum(reading.offset_hz, reading.scatter).background(8e3).level)
         drift = self.floor * (ratio(DRIFT_DB) - 1)
         if reading.floor_removed:
@@ -156,7 +172,7 @@ class _Span:
             level = np.sqrt(np.maximum(level**2 - 2 * scatter**2, 0))
             over, under = level - drift - self.limit, self.limit - level - drift
         else:
-            over, under = level - self.floor - drift - self.limit, self.limit - level
+            over, under = level - self.floor * ratio(LINE_DRIFT_DB) - self.limit, self.limit - level
         if (under > 0).all():
             need = np.max((_HIGHEST_OF_MANY_SIGMAS + PASS_SIGMAS * reading.floor_removed) * scatter / under)
         elif (over > 0).any():

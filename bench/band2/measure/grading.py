@@ -11,8 +11,11 @@ from band2.emissions.estimate import REACH_HZ, Progress
 from band2.emissions.joining import corrected, joined, levelled
 from band2.emissions.layout import Layout
 from band2.emissions.mask import Mask, load_mask
+from band2.emissions.presence import missing_signal
+from band2.emissions.reasons import Cause
 from band2.emissions.result import Grade
 from band2.emissions.rules import RULES, apply_rules
+from band2.errors import InputError
 from band2.measure.readings import Request, measure
 from band2.measure.target import choose_target
 from band2.recordings.reading import open_input
@@ -63,6 +66,8 @@ def grade(
     and `trace_settings` give what a file does not state. The rest are the options of `band2 grade` of like names.
     """
     rule = DecisionRule.parse(guard_band, uncertainty_db)
+    if path is not None and reference_db is not None:
+        raise InputError("a stated 0 dBc could be meant before the path or after it; leave out --reference or --path")
     response = None if path is None else read_response(Path(path))
     opened = partial(_opened, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz, trace_settings=trace_settings)
     signal = opened(source)
@@ -83,7 +88,9 @@ def grade(
     layout, options = target.layout(direct.spectrum)
     reading = direct.reading(layout)
     if response:
-        reading = corrected(reading, response, frequency_hz)
+        # Correction would give mere noise the shape of a signal, so its presence is judged first.
+        absent = tuple(reason for reason in missing_signal(reading, layout) if reason.cause is Cause.NO_SIGNAL)
+        reading = corrected(replace(reading, obstacles=reading.obstacles + absent), response, frequency_hz)
     sidebands = []
     for each in filtered:
         other = opened(each.source)

@@ -8,7 +8,8 @@ import numpy as np
 
 from band2.emissions.estimate import Progress, estimate_spectrum
 from band2.emissions.floor import FloorSource, best_floor, check_same_settings, measure_floor
-from band2.emissions.from_samples import correlated_reading, plain_reading, subtracted_reading
+from band2.emissions.floor_removal import correlated, subtracted
+from band2.emissions.from_samples import mismatched_floor, plain_reading
 from band2.emissions.from_trace import trace_reading, trace_spectrum
 from band2.emissions.layout import Layout
 from band2.emissions.reading import Reading
@@ -80,11 +81,11 @@ def _of_recording(recording: Recording, floor_capture: Recording | None, request
     stored: StoredFloor | None = provenance.floor
     source: FloorSource = "stored"
     if floor_capture:
-        frequency_hz = request.frequency_hz
-        stored, source = (
-            measure_floor(_centred_like(floor_capture, recording), frequency_hz, request.reach_hz),
-            "capture",
+        cross = request.cross_correlate and len(floor_capture.channels) > 1
+        stored = measure_floor(
+            _centred_like(floor_capture, recording), request.frequency_hz, request.reach_hz, cross=cross
         )
+        source = "capture"
     if stored and len(estimate.dc_offsets_hz) > 1:
         stored = None
         notes.append("The floor was not used, because the recording is retuned and the floor holds for one tuning.")
@@ -94,8 +95,10 @@ def _of_recording(recording: Recording, floor_capture: Recording | None, request
         floor = best_floor(estimate, recording.sample_rate_hz, stored, source, noise_like=noise_like)
         plain = replace(plain_reading(recording, estimate, floor, layout), notes=tuple(notes))
         if request.cross_correlate:
-            return correlated_reading(plain, estimate, floor, layout)
-        return subtracted_reading(plain, estimate, floor, layout) if request.subtract_floor and stored else plain
+            return correlated(plain, estimate, floor, layout)
+        if mismatch := mismatched_floor(estimate, floor, layout):
+            return replace(plain, handicaps=(mismatch,), notes=(*notes, mismatch.text))
+        return subtracted(plain, estimate, floor) if request.subtract_floor and stored else plain
 
     inputs = {
         "kind": "iq",

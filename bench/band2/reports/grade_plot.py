@@ -46,7 +46,7 @@ def _draw_spectrum(axes: Axes, grade: Grade) -> None:
     khz = curve.offset_hz / 1e3
     lowest_limit = float(np.min(curve.limit_dbc, initial=-80))
     levels = curve.level_dbc[np.isfinite(curve.level_dbc)]
-    bottom = max(min(lowest_limit - 10, float(np.quantile(levels, 0.05)) - 8 if len(levels) else 0), _DEEPEST_DBC)
+    bottom = max(min(lowest_limit - 20, float(np.quantile(levels, 0.05)) - 8 if len(levels) else 0), _DEEPEST_DBC)
     axes.set_xlim(grade.segments[0].from_hz / 1e3, grade.segments[-1].to_hz / 1e3)
     axes.set_ylim(bottom, max(float(np.max(curve.limit_dbc, initial=-20)), float(np.max(levels, initial=-20))) + 10)
 
