@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark monte-carlo
 
 demo: .venv/.installed
 	$(BIN)/band2 demo
@@ -16,7 +16,10 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/.installed-dev
-	$(BIN)/python -m tests.benchmarks
+	$(BIN)/python -m tests.benchmarks.speed
+
+monte-carlo: .venv/.installed-dev
+	$(BIN)/python -m tests.benchmarks.verdicts
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
