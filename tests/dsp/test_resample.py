@@ -58,3 +58,12 @@ def test_a_long_recording_keeps_its_timing_by_either_method(rate, new_rate):
 def tones_from(frequencies, rate, start, count):
     turns = np.outer(start + np.arange(count), frequencies) % rate / rate
     return np.exp(2j * np.pi * turns).sum(axis=1).astype(np.complex64)
+
+
+@pytest.mark.parametrize(("rate", "new_rate"), [(100e3, 333_333.0), (100e3, 99_999.0), (1e6, 1001.0), (1e3, 1e6 + 1)])
+def test_a_tone_at_the_edge_of_the_band_is_as_true_as_any(rate, new_rate):
+    frequencies = [0.45 * min(rate, new_rate)]
+    signal = Signal(rate, 10**10, lambda start, count: tones_from(frequencies, rate, start, count))
+    start = round(2 * new_rate)
+    result = resample(signal, new_rate).read(start, 1000)
+    assert error_db(result, tones_from(frequencies, new_rate, start, 1000)) < -115

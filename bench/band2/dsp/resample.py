@@ -1,8 +1,8 @@
 """Resampling by any ratio.
 
 Each block is transformed and low-pass filtered, and the sum of its remaining bins is evaluated at the new sample times:
-by a plain inverse transform where the ratio is a simple one, else by the chirp-z transform, at three times the cost.
-No interpolating polynomial is involved, so the error is that of single precision.
+by a plain inverse transform where the ratio is a simple one, else as a non-uniform FFT does.
+Either way the error is that of single precision.
 """
 
 import math
@@ -17,13 +17,18 @@ from numpy.typing import NDArray
 
 from band2.dsp.fft import ROWS, fast_length, fft, ifft
 from band2.dsp.filters import centred_response, lowpass, overlapping_rows
-from band2.dsp.mixing import phasor
+from band2.dsp.mixing import phasor, tone
 from band2.dsp.signal import Floats, Samples, Signal
 
 ATTENUATION_DB = 130.0
 PASS_SHARE = 0.45
 """By default the band is flat to this share of the lower of the two rates."""
 _ROWS = 2 * ROWS
+_GRID_OVERSAMPLING = 1.5
+_KERNEL_WIDTH = 10
+_KERNEL_SHAPE = 0.97 * math.pi * _KERNEL_WIDTH * (1 - 0.5 / _GRID_OVERSAMPLING)
+_GROUP = 16
+"""Outputs that one small matrix makes. More waste work on its zeros, and fewer on copying their inputs."""
 
 _Frames: TypeAlias = tuple[Callable[[int], Samples], int]
 """The function that makes each frame of output, and a frame's length."""
@@ -67,7 +72,7 @@ def resample(
     size = fast_length(max(6 * len(taps), min(8192, 8192 * float(step))))
     band = _Band(taps, stop_hz / signal.rate_hz, center_hz / signal.rate_hz)
     simple = not center_hz and 4 * step.numerator <= size and _is_smooth(step.numerator * step.denominator)
-    frame, frame_samples = (_by_inverse_fft if simple else _by_chirp_z)(signal, step, band, size)
+    frame, frame_samples = (_by_inverse_fft if simple else _by_gridding)(signal, step, band, size)
     return Signal.from_frames(frame, frame_samples, length, rate_hz, periodic=signal.periodic)
 
 
@@ -103,53 +108,70 @@ def _by_inverse_fft(signal: Signal, step: Fraction, band: _Band, least_size: int
     outputs = int(hop / step)
     bins, response = band.bins(size)
     response *= phasor(np.asarray(bins * band.half / size, np.float64)) * np.float32(math.sqrt(new_size / size))
-    reach = len(bins) // 2
 
     def frame(index: int) -> Samples:
         spectra = fft(overlapping_rows(signal.read, index * _ROWS * hop - band.half, hop, size, _ROWS))
-        work = np.zeros((_ROWS, new_size), np.complex64)
-        work[:, : reach + 1] = spectra[:, : reach + 1] * response[reach:]
-        work[:, new_size - reach :] = spectra[:, size - reach :] * response[:reach]
+        work = _padded(spectra.take(bins, axis=1, mode="wrap") * response, new_size)
         return ifft(work, overwrite=True)[:, :outputs].ravel()
 
     return frame, _ROWS * outputs
 
 
-def _by_chirp_z(signal: Signal, step: Fraction, band: _Band, size: int) -> _Frames:
-    """With k counted from the first bin, output m of a block is the sum of X[k]·exp(2πj·k·m·a), a = step / size.
+def _by_gridding(signal: Signal, step: Fraction, band: _Band, size: int) -> _Frames:
+    """Transform back onto a finer grid, and interpolate with a short kernel whose response was divided out before.
 
-    As k·m = (k² + m² − (m − k)²) / 2, that is a convolution with a chirp between two multiplications by one.
+    Turning its bins delays each block so that its first output falls on the grid. All then share the same weights.
     """
     bins, response = band.bins(size)
-    most = math.floor((size - 2 * band.half - 3) / step)
-    # A few outputs fewer are cheaper than the next transform length up.
-    chirp_size = fast_length(len(bins) + 0.92 * most)
-    outputs = min(most, chirp_size - len(bins) + 1)
+    reach, grid_size = len(bins) // 2, fast_length(_GRID_OVERSAMPLING * len(bins))
+    outputs = math.floor((size - 2 * band.half - 3) / step)
+    points, weights = _interpolator(outputs, float(step) * grid_size / size)
+    points %= grid_size
+    kernel = _kernel(np.arange(-_KERNEL_WIDTH, _KERNEL_WIDTH + 1) / 2)
+    droop = centred_response(kernel / 2, 2 * grid_size)[bins - bins[reach]].real
 
     def placed(time: Fraction) -> tuple[int, Floats]:
         """Return the input sample before `time`, and the turns by which each bin moves on from there to `time`."""
         whole, fraction = divmod(time, 1)
         return whole, bins * (float(fraction) / size) - float(Fraction(band.center) * time % 1)
 
-    a = float(step) / size
-    k, m = np.arange(len(bins), dtype=np.float64), np.arange(outputs, dtype=np.float64)
-    lags = np.arange(chirp_size, dtype=np.float64)
-    lags[outputs:] -= chirp_size
     # A block's place is that of its frame plus that of its row, and the rows' are the same in every frame.
     offsets, row_turns = map(np.array, zip(*(placed(row * outputs * step) for row in range(_ROWS)), strict=True))
-    before = response * phasor(a * k**2 / 2 + bins * (band.half / size) + row_turns) / np.float32(math.sqrt(size))
-    chirp = np.fft.fft(np.exp(-1j * np.pi * a * lags**2)).astype(np.complex64)
-    after = phasor(a * m**2 / 2 + (bins[0] * a - band.center * float(step)) * m)
+    before = response * phasor(bins * (band.half / size) + row_turns) * (math.sqrt(grid_size / size) / droop)
+    after = tone((bins[reach] / size - band.center) * float(step), 0, outputs)
 
     def frame(index: int) -> Samples:
         start, turns = placed(index * _ROWS * outputs * step)
         run = signal.read(start - band.half, offsets[-1] + size)
         kept = fft(sliding_window_view(run, size)[offsets], overwrite=True).take(bins, axis=1, mode="wrap")
         kept *= phasor(turns)
-        work = np.zeros((_ROWS, chirp_size), np.complex64)
-        np.multiply(kept, before, out=work[:, : len(bins)])
-        work = fft(work, overwrite=True)
-        work *= chirp
-        return (ifft(work, overwrite=True)[:, :outputs] * after).ravel()
+        kept *= before
+        grid = ifft(_padded(kept, grid_size), overwrite=True)
+        nearby = np.ascontiguousarray(grid.T).take(points, axis=0).view(np.float32)
+        blocks = np.ascontiguousarray((weights @ nearby).view(np.complex64).reshape(-1, _ROWS)[:outputs].T)
+        if band.center:
+            blocks *= after
+        return blocks.ravel()
 
     return frame, _ROWS * outputs
+
+
+def _interpolator(outputs: int, pitch: float) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    """Return, for groups of outputs that lie `pitch` grid points apart, the points that each draws on and a matrix."""
+    places = pitch * np.arange(math.ceil(outputs / _GROUP) * _GROUP).reshape(-1, _GROUP)
+    first = np.ceil(places[:, :1] - _KERNEL_WIDTH / 2).astype(np.intp)
+    points = first + np.arange(math.ceil(pitch * (_GROUP - 1)) + _KERNEL_WIDTH + 1)
+    return points, _kernel(places[:, :, None] - points[:, None, :]).astype(np.float32)
+
+
+def _kernel(distance: Floats) -> Floats:
+    """The "exponential of semicircle" of non-uniform FFTs (Barnett, Magland and af Klinteberg, 2019)."""
+    height = np.sqrt(np.maximum(0, 1 - (2 * distance / _KERNEL_WIDTH) ** 2))
+    return np.where(height > 0, np.exp(_KERNEL_SHAPE * (height - 1)), 0)
+
+
+def _padded(kept: Samples, size: int) -> Samples:
+    """Return rows of `size` bins, with the middle one of those kept at 0 Hz."""
+    reach, spectra = kept.shape[1] // 2, np.zeros((len(kept), size), np.complex64)
+    spectra[:, : reach + 1], spectra[:, size - reach :] = kept[:, reach:], kept[:, :reach]
+    return spectra
