@@ -53,6 +53,12 @@ def test_light_clipping_of_a_constant_envelope_is_found():
     assert grade(scene.recording(quantised(scene.fm(audio_hz=997) * 1.004, 16)), mask="fm").causes == ("clipped",)
 
 
+def test_a_clipped_carrier_is_found_though_it_repeats():
+    scene = Scene(0.06, power_dbfs=0)
+    samples = quantised(1.1 * np.exp(2j * np.pi * np.arange(scene.count) / 16), 16)
+    assert grade(scene.recording(samples), mask="fm").causes == ("clipped",)
+
+
 def test_a_carrier_that_repeats_every_few_samples_is_not_clipped():
     for seed in range(4):
         scene = Scene(0.06, seed=seed)

@@ -67,4 +67,4 @@ def _is_carrier(estimate: Estimate, layout: Layout, dc_hz: float, power: float) 
     strong = channel > ratio(_CARRIER_DBFS)
     clean = power > np.quantile(spectrum.between(-np.inf, np.inf), 0.25) * ratio(_CARRIER_OVER_NOISE_DB)
     bare = spectrum.power_between(dc_hz - DC_REACH_HZ, dc_hz + DC_REACH_HZ) > _BARE_SHARE * channel
-    return bool(strong and clean and (bare or estimate.excursions[0].peak_to_average < ratio(_CONSTANT_ENVELOPE_DB)))
+    return bool(strong and clean if bare else estimate.excursions[0].peak_to_average < ratio(_CONSTANT_ENVELOPE_DB))

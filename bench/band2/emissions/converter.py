@@ -14,7 +14,8 @@ from band2.dsp.signal import Samples, Signal
 
 _STEP_SAMPLES = 1 << 15
 _FEW_WITNESSES = 3
-_MOST_WITNESSES = 16
+_MANY_WITNESSES = 16
+_OFTEN = 1e-3
 _FINE_CODES = 2000
 """Above this many steps a signal hardly ever peaks on one value twice, so few witnesses are enough."""
 _LEAST_CONVERTER_CODES = 126
@@ -50,30 +51,32 @@ class Rail:
 
     value: float = 0.0
     witnesses: frozenset[float] = frozenset()
+    hits: int = 0
+    """How many samples bore witness, alike or not."""
 
-    def after(self, samples: Samples, sign: int, step: float) -> "Rail":
-        """Return the rail once `samples` have been seen too."""
+    def of(self, samples: Samples, sign: int, step: float) -> "Rail":
+        """Return the rail of `samples`, or an empty one if they do not reach this one."""
         axes = samples.view(np.float32)
         extreme = float(axes.max() if sign > 0 else -axes.min())
-        if extreme < self.value or extreme <= 0 or (extreme == self.value and len(self.witnesses) >= _MOST_WITNESSES):
-            return self
+        if extreme < self.value or extreme <= 0:
+            return Rail()
         others = axes[np.flatnonzero(axes == sign * extreme) ^ 1]
         others = np.abs(others[np.hypot(others, extreme) > 1.001 * extreme + 1.5 * step])
-        percentages = np.unique(np.rint(100 * others / extreme))
-        return self.merged(Rail(extreme, frozenset(percentages[:_MOST_WITNESSES].tolist())))
+        return Rail(extreme, frozenset(np.unique(np.rint(100 * others / extreme)).tolist()), len(others))
 
     def merged(self, other: "Rail") -> "Rail":
         if other.value != self.value:
             return max(self, other, key=lambda rail: rail.value)
-        return Rail(self.value, frozenset(sorted(self.witnesses | other.witnesses)[:_MOST_WITNESSES]))
+        return Rail(self.value, self.witnesses | other.witnesses, self.hits + other.hits)
 
-    def clipped(self, step: float) -> bool:
-        """Return whether the witnesses are more than chance would give at this resolution."""
+    def clipped(self, step: float, samples: int) -> bool:
+        """Return whether the evidence is more than chance would give at this resolution."""
         codes = self.value / step if step else math.inf
-        if codes > _FINE_CODES:
-            return len(self.witnesses) >= _FEW_WITNESSES
-        full_scale = codes > _LEAST_CONVERTER_CODES and abs(codes - 2 ** round(math.log2(codes))) < 1.1
-        return codes >= _COARSE_CODES and len(self.witnesses) >= (_FEW_WITNESSES if full_scale else _MOST_WITNESSES)
+        full_scale = _LEAST_CONVERTER_CODES < codes < math.inf and abs(codes - 2 ** round(math.log2(codes))) < 1.1
+        if full_scale and self.hits > _OFTEN * samples + _FEW_WITNESSES:
+            return True
+        needed = _FEW_WITNESSES if full_scale or codes > _FINE_CODES else _MANY_WITNESSES
+        return codes >= _COARSE_CODES and len(self.witnesses) >= needed
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,8 @@ class Excursion:
         """Return the excursion of `samples`, skipping the work on rails that they do not reach."""
         return Excursion(
             self.step,
-            self.upper.after(samples, +1, self.step),
-            self.lower.after(samples, -1, self.step),
+            self.upper.of(samples, +1, self.step),
+            self.lower.of(samples, -1, self.step),
             float(np.abs(samples).max()) ** 2,
             float(np.vdot(samples, samples).real),
             len(samples),
@@ -110,7 +113,7 @@ class Excursion:
 
     @property
     def clipped(self) -> bool:
-        return self.upper.clipped(self.step) or self.lower.clipped(self.step)
+        return any(rail.clipped(self.step, self.count) for rail in (self.upper, self.lower))
 
     @property
     def peak_to_average(self) -> float:

@@ -13,6 +13,7 @@ from band2.emissions.from_samples import mismatched_floor, plain_reading
 from band2.emissions.from_trace import trace_reading, trace_spectrum
 from band2.emissions.layout import Layout
 from band2.emissions.reading import Reading
+from band2.emissions.resolution import SEGMENT_S
 from band2.emissions.spectrum import Spectrum
 from band2.errors import InputError
 from band2.quantities import format_duration
@@ -127,6 +128,10 @@ def _check_request(recording: Recording, floor_capture: Recording | None, reques
         raise InputError(f"{recording.source} has no measured floor to subtract; pass --floor with a no-signal capture")
     if floor_capture:
         check_same_settings(floor_capture, recording)
+        if floor_capture.signal.duration_s < min(SEGMENT_S, recording.signal.duration_s):
+            raise InputError(
+                f"the floor {floor_capture.source} is too short to show a spectrum; capture 250 ms or more"
+            )
 
 
 def _centred_like(floor: Recording, recording: Recording) -> Recording:
