@@ -355,3 +355,12 @@ def test_a_burst_whose_mean_is_over_the_limit_fails():
     envelope = np.sin(np.pi * np.clip((scene.time - 0.1) / 0.01, 0, 1)) ** 2
     burst = scene.tone(3e5, -82) * envelope / np.sqrt(np.mean(envelope**2))
     assert verdict_and_causes(grade(scene.recording(scene.block() + burst), mask="drm")) == ("fail", "burst")
+
+
+def test_rounding_noise_that_was_moved_away_excuses_no_spur():
+    scene = Scene(0.05, 10e6)
+    wanted = (scene.block() + scene.tone(4e5, -82)) * 128
+    # Rounding the running sum twice over, and differencing twice, is second-order noise shaping.
+    shaped = np.diff(np.round(np.cumsum(np.cumsum(wanted))), 2, prepend=[0, 0]) / 128
+    result = grade(scene.recording(shaped, datatype="ci8"), mask="drm")
+    assert (result.verdict, result.worst.floor_dbc < -90) == ("fail", True)

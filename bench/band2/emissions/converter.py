@@ -73,7 +73,7 @@ class Rail:
         """Return whether the evidence is more than chance would give at this resolution."""
         codes = self.value / step if step else math.inf
         full_scale = _LEAST_CONVERTER_CODES < codes < math.inf and abs(codes - 2 ** round(math.log2(codes))) < 1.1
-        if full_scale and self.hits > _OFTEN * samples + _FEW_WITNESSES:
+        if (full_scale or abs(self.value - 1) < 0.01) and self.hits > _OFTEN * samples + _FEW_WITNESSES:
             return True
         needed = _FEW_WITNESSES if full_scale or codes > _FINE_CODES else _MANY_WITNESSES
         return codes >= _COARSE_CODES and len(self.witnesses) >= needed

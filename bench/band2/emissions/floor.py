@@ -108,8 +108,13 @@ def best_floor(
     white = estimate.excursions[0].step ** 2 / 6 * BANDWIDTH_HZ / rate_hz
     rounding = white * _rounding_excess(estimate, rate_hz, white, noise_like=noise_like) * ratio(_TRUNCATION_DB)
     if stored is None:
-        flat = np.ones_like(offset_hz)
-        return Floor("quantisation", white * flat, rounding * flat, 0 * flat)
+        # Noise-shaped samples have less error here than plain rounding leaves, and their spectrum shows how much less.
+        shown = (
+            2 * estimate.spectrum.background(BACKGROUND_HZ).level
+            if white and noise_like
+            else np.full_like(offset_hz, np.inf)
+        )
+        return Floor("quantisation", np.fmin(white, shown), np.fmin(rounding, shown), np.zeros_like(offset_hz))
 
     stored_hz = stored.first_hz + stored.step_hz * np.arange(len(stored.level_dbfs)) + estimate.dc_offsets_hz[0]
     # The ends are held for a step, so that rounding in the stored frequencies leaves no hole.
