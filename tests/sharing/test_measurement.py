@@ -72,6 +72,25 @@ def test_a_recording_that_ends_short_of_the_wanted_channel_is_inconclusive(band2
     assert "ends short" in outcome.result["reason"]
 
 
+def test_the_rounding_noise_of_a_recording_is_not_charged_to_the_transmitter(band2):
+    record_block()
+    samples = np.load("tx.npy")
+    (samples / samples.std() * 25).view(np.float32).round().astype(np.int8).tofile("tx.cs8")
+    result = measure(band2, "tx.cs8", *RAW[1:], "--mask", "drm", "--offset", "300k").result
+    rounding_db = 10 * np.log10(1 / 6 / 25**2 * 100e3 / RATE_HZ)
+    assert (result["cost_db"], result["at_most_db"]) == (None, pytest.approx(49.5 + rounding_db, abs=1))
+
+
+def test_a_floor_capture_tells_the_receivers_noise_from_the_transmitters(band2):
+    record_block()
+    samples = np.load("tx.npy")
+    hiss = [noise(len(samples), 1e-4 * samples.var(), seed).astype(np.complex64) for seed in (2, 3)]
+    np.save("tx.npy", samples + hiss[0])
+    np.save("off.npy", hiss[1])
+    result = measure(band2, *RAW, "--mask", "drm", "--offset", "300k", "--floor", "off.npy").result
+    assert (result["protection_ratio_db"], result["at_most_db"]) == (None, pytest.approx(49.5 - 50.8, abs=1))
+
+
 def test_a_wider_filter_needs_more_protection_from_a_clean_neighbour(band2):
     record_block()
     narrow, wide = (

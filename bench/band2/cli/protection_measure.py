@@ -1,6 +1,7 @@
 """band2 protection measure"""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,7 @@ from band2.errors import InputError, unknown_name
 from band2.files import write_file
 
 if TYPE_CHECKING:
+    from band2.recordings.recording import Recording
     from band2.sharing.interfering_signal import InterferingSignal
     from band2.sharing.measurement import Measurement
     from band2.sweep.safety import Consent
@@ -55,6 +57,7 @@ def measure(
     settings: options.Settings = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of a generated interferer.")] = 0,
     frequency_hz: options.SignalFrequency = None,
+    floor: Annotated[Path | None, typer.Option(metavar="FILE", help="A capture like FILE with the signal off.")] = None,
     rate_hz: options.FileRate = None,
     datatype: options.FileDatatype = None,
     center_hz: options.FileCenter = None,
@@ -66,8 +69,10 @@ def measure(
 
     The status is 3 if a ratio could not be found.
     """
+    from band2.emissions.mask import load_mask
     from band2.recordings.reading import input_files
     from band2.recordings.writing import output_files
+    from band2.sharing.interfering_signal import recorded_interferer
     from band2.sharing.measurement import offsets_for
     from band2.sweep.media import file_of
 
@@ -81,15 +86,26 @@ def measure(
         allowed = consent(allow_transmit, allow_out_of_band)
         on_receiver = _real_receiver(radio, wanted_hz, audio_command, gain_db, lowest_db, allowed)
     sink = file_of(radio) if radio else None
-    inputs = [*(input_files(source) if source else ()), Path(mask) if mask else None]
+    inputs = [*(file for path in (source, floor) if path for file in input_files(path)), Path(mask) if mask else None]
     check_outputs(json_path, html, plot, *(output_files(sink) if sink else ()), inputs=inputs)
 
     stated = options.parse_settings(settings)
     if source and _is_file(source):
-        interferer = _recorded(source, mask, system, stated, frequency_hz, rate_hz, datatype, center_hz)
+        opened = partial(_opened, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz)
+        interferer = recorded_interferer(
+            opened(source),
+            mask=load_mask(mask) if mask else None,
+            system=system,
+            settings=stated,
+            frequency_hz=frequency_hz,
+            floor=opened(floor) if floor else None,
+        )
     else:
         of_files = {"--system": system, "--frequency": frequency_hz, "--rate": rate_hz, "--center": center_hz}
-        _refuse(of_files | {"--datatype": datatype}, "describes a recording, and none was given; leave it out")
+        _refuse(
+            of_files | {"--datatype": datatype, "--floor": floor},
+            "describes a recording, and none was given; leave it out",
+        )
         interferer = _synthesised(source, mask, stated, seed)
     chosen_hz = offsets_for(interferer, offsets_hz or ())
     if radio and not offsets_hz:
@@ -129,25 +145,13 @@ def _synthesised(system: str | None, mask: str | None, settings: dict[str, str],
     raise InputError("name one interferer: a system, a recording, or --mask, such as --mask drm")
 
 
-def _recorded(
-    path: str,
-    mask: str | None,
-    system: str | None,
-    settings: dict[str, str],
-    frequency_hz: float | None,
-    rate_hz: float | None,
-    datatype: str | None,
-    center_hz: float | None,
-) -> "InterferingSignal":
-    from band2.emissions.mask import load_mask
+def _opened(path: str | Path, rate_hz: float | None, datatype: str | None, center_hz: float | None) -> "Recording":
     from band2.recordings.reading import open_recording
-    from band2.sharing.interfering_signal import recorded_interferer
 
     recording = open_recording(path, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz)
     for warning in recording.warnings:
-        tell("warning", warning)
-    loaded = load_mask(mask) if mask else None
-    return recorded_interferer(recording, mask=loaded, system=system, settings=settings, frequency_hz=frequency_hz)
+        tell("warning", f"{path}: {warning}")
+    return recording
 
 
 def _software_receiver(

@@ -12,14 +12,16 @@ from band2.dsp.fading import faded
 from band2.dsp.resample import PASS_SHARE, resample
 from band2.dsp.signal import Samples, Signal
 from band2.emissions.estimate import estimate_spectrum
+from band2.emissions.floor import best_floor, check_same_settings, measure_floor
 from band2.emissions.layout import Layout, Placement
 from band2.emissions.mask import Mask
+from band2.emissions.spectrum import Spectrum
 from band2.errors import InputError
 from band2.measure.target import choose_target
-from band2.quantities import format_duration
+from band2.quantities import format_duration, format_frequency
 from band2.recordings.recording import Recording
 from band2.sharing.mask_shaped import MaskShape, mask_shaped
-from band2.systems.fm.parameters import MULTIPLEX_TOP_HZ
+from band2.systems.fm.parameters import MULTIPLEX_TOP_HZ, STEREO_TOP_HZ
 from band2.waveforms.waveform import make_waveform
 
 Kind: TypeAlias = Literal["generated", "mask-shaped", "recording"]
@@ -31,6 +33,8 @@ RATE_HZ = 3.2e6
 REACH_HZ = PASS_SHARE * RATE_HZ
 FM_INTERFERER = {"stereo": False, "rds": False, "power_dbr": 0}
 """BS.641's is mono coloured noise, at the level whose power BS.412 gives as 0 dBr."""
+FLOOR_SHARE = 0.25
+"""More of the floor than this would raise a ratio by over 1.2 dB."""
 _FADE_S = 5e-3
 _STEP_S = 0.01
 """The loop is a multiple of this, so that the pilot and the reference tone have whole cycles in it."""
@@ -51,6 +55,8 @@ class InterferingSignal:
     """The span in which the spectrum is truly the signal's."""
     notes: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
+    floor: Spectrum | None = None
+    """What the receiver that made a recording is known to have added."""
 
     def block(self, offset_hz: float) -> Placement:
         """Return the part that offset and power refer to: of several, the digital block nearest the wanted signal."""
@@ -66,12 +72,16 @@ class InterferingSignal:
         low_hz, high_hz = (edge_hz + self.shift_hz(offset_hz) for edge_hz in self.known_hz)
         return low_hz <= -MULTIPLEX_TOP_HZ and high_hz >= MULTIPLEX_TOP_HZ
 
-    def block_power(self, offset_hz: float) -> float:
-        """Return the block's 0 dBc between the fades, each of which loses 5/8 of the power in it."""
-        low, high = (self._index(edge_hz) for edge_hz in self.layout.channel_hz(self.block(offset_hz)))
-        return float(np.sum(np.abs(self.lines[low:high]) ** 2, dtype=np.float64)) / (
-            1 - 2 * 5 / 8 * _FADE_S / self.duration_s
+    def is_floor_limited(self, offset_hz: float) -> bool:
+        """Say whether a recording's own floor is much of what falls on the wanted multiplex."""
+        low_hz, high_hz = (side * STEREO_TOP_HZ - self.shift_hz(offset_hz) for side in (-1, 1))
+        return bool(
+            self.floor and self.floor.power_between(low_hz, high_hz) > FLOOR_SHARE * self._power(low_hz, high_hz)
         )
+
+    def block_power(self, offset_hz: float) -> float:
+        """Return the block's 0 dBc."""
+        return self._power(*self.layout.channel_hz(self.block(offset_hz)))
 
     def spectrum(self, offset_hz: float, length: int, low_hz: float, high_hz: float) -> Samples:
         """Return, in FFT order, what lies between two frequencies when the block is at `offset_hz` with unit power."""
@@ -81,6 +91,11 @@ class InterferingSignal:
         spectrum = np.zeros(length, np.complex64)
         spectrum[np.arange(first, first + high - low) % length] = self.lines[low:high]
         return spectrum / np.float32(math.sqrt(self.block_power(offset_hz)))
+
+    def _power(self, low_hz: float, high_hz: float) -> float:
+        """Return the power in a band between the fades, each of which loses 5/8 of the power in it."""
+        lines = self.lines[self._index(low_hz) : self._index(high_hz)]
+        return float(np.sum(np.abs(lines) ** 2, dtype=np.float64)) / (1 - 2 * 5 / 8 * _FADE_S / self.duration_s)
 
     def _index(self, frequency_hz: float) -> int:
         return min(max(round(frequency_hz * self.duration_s) - self.first_line, 0), len(self.lines))
@@ -121,8 +136,9 @@ def recorded_interferer(
     system: str | None = None,
     settings: Mapping[str, Any] | None = None,
     frequency_hz: float | None = None,
+    floor: Recording | None = None,
 ) -> InterferingSignal:
-    """Return the start of a recording's longest stretch. Its channel is found as `grade` finds it."""
+    """Return the start of a recording's longest stretch. Its channel and floor are found as `grade` finds them."""
     tuning = max(tune(recording, frequency_hz), key=lambda tuning: tuning.signal.length)
     if tuning.signal.duration_s < SHORTEST_S:
         raise InputError(f"{recording.source} has under {format_duration(SHORTEST_S)} without a gap; record 1 s")
@@ -130,20 +146,32 @@ def recorded_interferer(
     target = choose_target(recording, mask, system, settings or {}, frequency_hz)
     if not (target.mask or target.system):
         raise InputError(f"no known system was identified in {recording.source}; pass --system or --mask")
-    layout, _ = target.layout(estimate_spectrum(recording, frequency_hz).spectrum)
+    estimate = estimate_spectrum(recording, frequency_hz, reach_hz=REACH_HZ)
+    layout, _ = target.layout(estimate.spectrum)
+    if floor:
+        check_same_settings(floor, recording)
+    stored = measure_floor(floor, frequency_hz, REACH_HZ) if floor else recording.provenance.floor
+    added = best_floor(estimate, recording.sample_rate_hz, stored, "stored", noise_like=True)
 
     held = _held(recording.source, "recording", layout, tuning.signal, tuning.offset_hz)
     if not min(held.block_power(-1), held.block_power(1)) > 0:
         raise InputError(f"{recording.source} starts with nothing in its channel; check --frequency, or cut it")
-    low_hz, high_hz = (side * recording.half_span_hz - tuning.offset_hz for side in (-1, 1))
-    notes = [target.found] if target.found else []
-    if recording.provenance.origin != "generated":
+    low_hz = max(-recording.half_span_hz - tuning.offset_hz, -REACH_HZ)
+    high_hz = min(recording.half_span_hz - tuning.offset_hz, REACH_HZ)
+    span = " to ".join(format_frequency(edge_hz, signed=True) for edge_hz in (low_hz, high_hz))
+    notes = [*filter(None, [target.found]), f"The recording shows the FM channels within {span} of the signal."]
+    if stored is None and recording.provenance.origin != "generated":
         notes.append(
-            "All that the recording holds counts as the interferer's, including the noise, DC line and image of the "
-            "receiver that made it, so the ratios may be too high. Grade it with a floor to see how far."
+            "The noise, DC line and image of the receiver that made the recording count as the transmitter's, so the "
+            "ratios may be too high; --floor, a capture with the signal off, would show where."
         )
-    known_hz = max(low_hz, -REACH_HZ), min(high_hz, REACH_HZ)
-    return replace(held, known_hz=known_hz, notes=tuple(notes), faults=recording.provenance.faults)
+    return replace(
+        held,
+        known_hz=(low_hz, high_hz),
+        notes=tuple(notes),
+        faults=recording.provenance.faults,
+        floor=Spectrum(estimate.spectrum.offset_hz, added.level),
+    )
 
 
 def _held(name: str, kind: Kind, layout: Layout, signal: Signal, at_hz: float = 0) -> InterferingSignal:

@@ -69,7 +69,7 @@ class Measurement:
 
     @property
     def complete(self) -> bool:
-        """Whether every ratio is known, or known to be lower than any that was tried."""
+        """Whether every ratio is known, or has an upper bound."""
         found = (point.finding for point in self.points)
         return not self.faults and all(each.ratio_db is not None and each.bound != "at least" for each in found)
 
@@ -108,11 +108,7 @@ def measure_protection(
         if noisy:
             finding = Finding(None, reason="the receiver is too noisy")
         else:
-            finding = find_ratio(listener, reference, offset_hz)
-        if not interferer.reaches_wanted(offset_hz):
-            known_db = None if finding.bound == "at most" else finding.ratio_db
-            reason = "the interferer's span ends short of the wanted channel; record at a higher rate"
-            finding = Finding(known_db, None if known_db is None else "at least", reason)
+            finding = _as_far_as_known(find_ratio(listener, reference, offset_hz), interferer, offset_hz)
         points.append(Point(offset_hz, finding, table.at(offset_hz) if table else None))
         progress(done / len(offsets_hz))
     notes = list(interferer.notes)
@@ -149,6 +145,19 @@ def measure_in_software(
     allowed = curve(mask_shaped_interferer(mask), lambda share: progress((1 + share) / 2))
     pairs = zip(own.points, allowed.points, strict=True)
     return replace(own, points=tuple(replace(point, mask_shaped_db=at.finding.measured_db) for point, at in pairs))
+
+
+def _as_far_as_known(finding: Finding, interferer: InterferingSignal, offset_hz: float) -> Finding:
+    """What a recording lacks can only raise the true ratio, and what its receiver added can only lower it."""
+    floor_limited = interferer.is_floor_limited(offset_hz)
+    if not interferer.reaches_wanted(offset_hz):
+        reason = "the interferer's span ends short of the wanted channel; record at a higher rate"
+        if floor_limited or finding.measured_db is None:
+            return Finding(None, reason=reason)
+        return Finding(finding.measured_db, "at least", reason)
+    if floor_limited and finding.measured_db is not None:
+        return Finding(finding.measured_db, "at most", "the recording's own floor hides the transmitter here")
+    return finding
 
 
 def _difference(first: float | None, second: float | None) -> float | None:
