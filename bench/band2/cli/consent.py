@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from band2.cli.output import tell
+from band2.errors import InputError
 from band2.text import printable
 
 if TYPE_CHECKING:
@@ -26,6 +28,12 @@ def consent(transmit: bool, out_of_band: bool) -> "Consent":
 
 def at_terminal() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
+
+
+def wait_for_operator(instruction: str) -> None:
+    tell("operator", f"{instruction}, then press Enter")
+    if not (sys.stdin and sys.stdin.readline()):
+        raise InputError("this run waits for an operator, and standard input has ended; run it at a terminal")
 
 
 def _ask(uri: str) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent
+from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent, wait_for_operator
 from band2.cli.options import Json
 from band2.cli.output import answer, check_outputs, finish, progress, tell
 from band2.errors import InputError
@@ -72,7 +72,7 @@ def _measure(folder: "Folder", allowed: "Consent") -> "Run":
     prompts = sweep.pause or sweep.operator_floor or (folder.schedule.real_radios and not allowed.transmit)
     try:
         with nullcontext(_count) if prompts else progress("Sweeping") as show:
-            return run_sweep(folder, allowed, wait=_wait, progress=show)
+            return run_sweep(folder, allowed, wait=wait_for_operator, progress=show)
     except (RadioFaultError, KeyboardInterrupt, InputError, OSError):
         if saved := folder.saved_count():
             total = len(folder.schedule.points)
@@ -83,9 +83,3 @@ def _measure(folder: "Folder", allowed: "Consent") -> "Run":
 def _count(share: float) -> None:
     if sys.stderr.isatty():
         tell("progress", f"{share:.0%} done")
-
-
-def _wait(instruction: str) -> None:
-    tell("operator", f"{instruction}, then press Enter")
-    if not (sys.stdin and sys.stdin.readline()):
-        raise InputError("the plan waits for an operator, and standard input has ended; run it at a terminal")

@@ -59,6 +59,7 @@ def command(
     """Transmit a system's signal or a recording. The transmitter is off again however this ends."""
     from band2.recordings.reading import input_files
     from band2.reports.radios import render_transmission
+    from band2.sharing.composition import mask_of
     from band2.sweep.bench import describe, open_bench
     from band2.sweep.media import Files, file_of
     from band2.sweep.safety import check_band
@@ -68,7 +69,8 @@ def command(
         raise InputError("--once and --duration both say when to stop; give one")
     stimulus = _stimulus(source, parse_settings(settings), interferers or [], seed, rate, datatype, center)
     is_file, sink = stimulus.own_rate_hz is not None, file_of(radio)
-    check_outputs(json_path, *_written(sink), inputs=input_files(source) if is_file else ())
+    read = input_files(source) if is_file else [Path(mask_of(source) or source)]
+    check_outputs(json_path, *_written(sink), inputs=read)
     allowed = consent(allow_transmit, allow_out_of_band)
     check_band(stimulus.name, frequency, stimulus.channel, allowed)
     tx = TxSettings(gain, radio_rate or (None if is_file else rate), noise_shaping, once)

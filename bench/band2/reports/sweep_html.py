@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from band2.reports import analysis_html, sweep_plot, sweep_text
+from band2.reports import analysis_html, scan_page, sweep_plot, sweep_text
 from band2.reports.page import render_page
 from band2.sweep.record import PointResult
 from band2.sweep.run import Run
@@ -36,6 +36,7 @@ def html_report(run: Run) -> str:
         point_rows=map(sweep_text.point_row, run.results),
         with_sheet={result.point.number for result in sheets},
         analysis_section=analysis_html.section,
+        scan_section=scan_page.section,
     )
 
 

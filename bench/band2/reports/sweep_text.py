@@ -65,6 +65,8 @@ def point_row(result: PointResult) -> list[str]:
         causes.append("burst, within the limit on average")
     if result.analysis and result.analysis.reasons:
         causes.append("analysis")
+    if result.scan and result.scan.reasons:
+        causes.append("scan")
     return [
         str(point.number),
         point.label,
@@ -159,6 +161,6 @@ def schedule_text(schedule: Schedule) -> Group:
     return Group(
         table((">No.", "Signal", ">Frequency", ">Gain dB"), rows),
         line(),
-        line(f"Points: {len(rows)}. Expected time: about {expected}, without repeats or pauses."),
+        line(f"Points: {len(rows)}. Expected time: about {expected}, without repeats, scans or pauses."),
         *(unchecked if schedule.real_radios else []),
     )

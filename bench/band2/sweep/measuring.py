@@ -13,12 +13,15 @@ from band2.measure.grading import grade
 from band2.recordings.reading import open_recording
 from band2.recordings.recording import Recording
 from band2.recordings.writing import write_recording
+from band2.sharing.scan_result import Scan
 from band2.sweep.bench import Bench
 from band2.sweep.blame import Take, find_culprit
 from band2.sweep.capture import RxSettings, capture
-from band2.sweep.loopback import loopback
+from band2.sweep.loopback import LOOP_S, loopback
 from band2.sweep.points import Point, Schedule
 from band2.sweep.record import Blame, PointResult
+from band2.sweep.scan import scan
+from band2.sweep.transmit import on_air
 from band2.verdict import Verdict
 
 _SETTLE_MARGIN = 1.25
@@ -49,7 +52,24 @@ class Measuring:
         if self.schedule.plan.analysis is not None:
             limits = [limit for limit in self.schedule.limits if limit.applies_to(self.point.system)]
             analysis = analyze(take.recording, system=self.point.system, limits=limits)
-        return PointResult(self.point, take.grade, blame, analysis), Path(take.recording.source)
+        return PointResult(self.point, take.grade, blame, analysis, scan=self._scan()), Path(take.recording.source)
+
+    def _scan(self) -> Scan | None:
+        schedule, point, sweep = self.schedule, self.point, self.schedule.plan.sweep
+        if (request := schedule.scans.get(point)) is None:
+            return None
+        if stimulus := schedule.stimuli.get(point.label):
+            loop_s = min(sweep.max_duration or sweep.duration, LOOP_S)
+            with on_air(self.bench, stimulus, point.frequency_hz, loop_s, schedule.tx_settings(point)) as sent:
+                return scan(self.bench, request, schedule.rx_settings, transmission=sent)
+        return scan(self.bench, request, schedule.rx_settings, silence=self._switched_on())
+
+    def _switched_on(self) -> Callable[[], None] | None:
+        """If the operator switches the transmitter, have it switched on, and return what has it switched off."""
+        if not self.schedule.plan.sweep.operator_floor:
+            return None
+        self.wait(f"Switch the transmitter on, set to {self.point.name}")
+        return lambda: self.wait("Switch the transmitter off")
 
     def _settled(self) -> Take:
         settings = self.schedule.rx_settings
@@ -80,9 +100,7 @@ class Measuring:
             loop_s, tx = sweep.max_duration or sweep.duration, schedule.tx_settings(point)
             recording = loopback(self.bench, stimulus, point.frequency_hz, self._path(), tx, settings, loop_s=loop_s)
         else:
-            if sweep.operator_floor:
-                self.wait(f"Switch the transmitter on, set to {point.name}")
-            silence = (lambda: self.wait("Switch the transmitter off")) if sweep.operator_floor else None
+            silence = self._switched_on()
             subject = schedule.subjects[point.label]
             recording = capture(
                 self.bench, self._path(), point.frequency_hz, settings, subject=subject, silence=silence

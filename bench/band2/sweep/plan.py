@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from band2.errors import InputError
 from band2.options import Decibels, Frequency, Lowered, Rate, parse_model
 from band2.quantities import format_frequency, parse_duration, parse_frequency
+from band2.sharing.scan_request import DEFAULT_BANDWIDTH_HZ
 from band2.systems.catalogue import find_system
 from band2.text import read_toml
 from band2_hardware.backends import parse_uri
@@ -135,6 +136,14 @@ class Limits(_Table):
     max: dict[str, str] = {}
 
 
+class Scanning(_Table):
+    limit_dbc: Decibels
+    ranges: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] = ["aeronautical"]
+    bandwidth: Frequency = DEFAULT_BANDWIDTH_HZ
+    duration: _Duration | None = None
+    path: str | None = None
+
+
 class Plan(_Table):
     """A whole plan. There is no key for consent to transmit, and there never may be."""
 
@@ -144,6 +153,7 @@ class Plan(_Table):
     sweep: Sweep
     grading: Grading = Grading()
     analysis: Limits | None = None
+    scan: Scanning | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -15,12 +15,14 @@ from band2.errors import InputError
 from band2.quantities import format_frequency
 from band2.recordings.recording import Provenance
 from band2.recordings.response import read_response
+from band2.sharing.scan_request import ScanRequest
 from band2.sweep.capture import RxSettings, subject_of
 from band2.sweep.media import Files
-from band2.sweep.plan import Plan, SystemEntry, read_plan
+from band2.sweep.plan import Plan, Scanning, SystemEntry, read_plan
 from band2.sweep.safety import Consent, check_band, check_path_loss
 from band2.sweep.stimulus import Stimulus, system_stimulus
 from band2.sweep.transmit import TxSettings
+from band2.systems.catalogue import SYSTEMS
 from band2_hardware.backends import parse_uri
 
 _FILE_OPTIONS = ("payload", "audio")
@@ -63,6 +65,8 @@ class Schedule:
     mask: Mask | None
     response: Path | None
     limits: tuple[Limit, ...]
+    scans: Mapping[Point, ScanRequest]
+    """Empty unless the plan includes a scan."""
     digest: str
     """Of what the plan means, files included; comments and spelling do not count."""
 
@@ -91,7 +95,7 @@ class Schedule:
 
     @property
     def expected_s(self) -> float:
-        """About how long the run takes if no point is repeated and nobody is waited for."""
+        """About how long the run takes if no point is repeated or scanned and nobody is waited for."""
         settings, floored = self.rx_settings, self.stimuli or self.plan.sweep.operator_floor
         return len(self.points) * (settings.duration_s + (settings.floor_s if floored else 0) + _OVERHEAD_S)
 
@@ -131,8 +135,28 @@ def _schedule(path: Path, plan: Plan) -> Schedule:
             raise InputError(f"no system of this plan has the figure {limit.figure}; remove that limit")
 
     named = [value for _, options in entries.values() for value in options.values() if isinstance(value, Path)]
-    digest = _digest(plan, [*named, *filter(None, [own_mask, response])])
-    return Schedule(path, plan, points, subjects, stimuli, mask, response, limits, digest)
+    scan_response = _beside(folder, plan.scan.path) if plan.scan and plan.scan.path else None
+    scans = _scans(plan.scan, scan_response, points, subjects) if plan.scan else {}
+    digest = _digest(plan, [*named, *filter(None, [own_mask, response, scan_response])])
+    return Schedule(path, plan, points, subjects, stimuli, mask, response, limits, scans, digest)
+
+
+def _scans(
+    table: Scanning, path: Path | None, points: tuple[Point, ...], subjects: Mapping[str, Provenance]
+) -> dict[Point, ScanRequest]:
+    response = read_response(path) if path else None
+    return {
+        point: ScanRequest(
+            point.frequency_hz,
+            table.limit_dbc,
+            table.ranges,
+            table.bandwidth,
+            table.duration,
+            SYSTEMS[point.system].parts(subjects[point.label].options),
+            response,
+        )
+        for point in points
+    }
 
 
 def _label(entry: SystemEntry) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from band2.analysis.result import Analysis
 from band2.emissions.result import Grade
+from band2.sharing.scan_result import Scan
 from band2.sweep.points import Point
 from band2.verdict import Verdict, overall
 
@@ -38,14 +39,15 @@ class PointResult:
     analysis: Analysis | None = None
     capture: str | None = None
     """The kept recording, from the run's folder."""
+    scan: Scan | None = None
 
     @property
     def verdict(self) -> Verdict:
-        return overall(filter(None, [self.grade.verdict, self.analysis.verdict if self.analysis else None]))
+        return overall(each.verdict for each in (self.grade, self.analysis, self.scan) if each and each.verdict)
 
     @property
     def reasons(self) -> tuple[str, ...]:
-        return self.grade.reasons + (self.analysis.reasons if self.analysis else ())
+        return tuple(reason for each in (self.grade, self.analysis, self.scan) if each for reason in each.reasons)
 
     @property
     def gain_db(self) -> float | None:
@@ -66,6 +68,7 @@ class PointResult:
             "mask_verdict": self.grade.verdict,
             "blame": self.blame,
             "analysis": self.analysis and self.analysis.as_dict(),
+            "scan": self.scan and self.scan.as_dict(),
         }
 
 

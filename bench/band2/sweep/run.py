@@ -15,6 +15,7 @@ from band2.sweep.media import file_of
 from band2.sweep.points import Point, Schedule
 from band2.sweep.record import PointResult
 from band2.sweep.safety import Consent
+from band2.sweep.scan import plan_scan
 from band2.sweep.transmit import plan_tx
 from band2.verdict import Verdict, overall
 from band2_hardware.errors import RadioSettingError
@@ -86,6 +87,8 @@ def check_points(bench: Bench, schedule: Schedule) -> None:
             if stimulus := schedule.stimuli.get(point.label):
                 plan_tx(bench, stimulus, point.frequency_hz, schedule.tx_settings(point))
             plan_rx(bench, point.frequency_hz, channel_of(schedule.subjects[point.label]), longest)
+            if request := schedule.scans.get(point):
+                plan_scan(bench, request, schedule.rx_settings)
         except (InputError, RadioSettingError) as error:
             raise InputError(f"{schedule.path}: {point.name}: {error}") from error
 

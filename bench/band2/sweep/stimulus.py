@@ -58,7 +58,10 @@ def system_stimulus(
 
     trial = make(least_rate_hz(system, settings, interferers), 1e-3)
     name = f"{trial.name} with its interferers" if interferers else trial.name
-    return Stimulus(name, Channel.of(trial.parts), trial.provenance, lambda *request: make(*request).signal)
+    channel = Channel.of(trial.parts)
+    # A user's mask may run further than the supplement's.
+    channel = replace(channel, reach_hz=max(channel.reach_hz, trial.least_rate_hz / 2))
+    return Stimulus(name, channel, trial.provenance, lambda *request: make(*request).signal)
 
 
 def file_stimulus(recording: Recording) -> Stimulus:

@@ -1,0 +1,122 @@
+"""What a scan is asked to look at, and the cells of frequency in which it counts power."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from band2.dsp.signal import Floats
+from band2.emissions.mask import FM_CHANNEL_HZ
+from band2.emissions.spectrum import BANDWIDTH_HZ
+from band2.errors import InputError, unknown_name
+from band2.quantities import format_duration, format_frequency, parse_frequency
+from band2.recordings.response import Response
+from band2.systems.catalogue import Part
+
+AERONAUTICAL_HZ = (108e6, 137e6)
+HIGHEST_HARMONIC_HZ = 1e9
+PRESETS = ("aeronautical", "harmonics")
+DEFAULT_BANDWIDTH_HZ = 100e3
+DEFAULT_DWELL_S = 0.05
+DWELL_S = (0.01, 60.0)
+RADIO_HZ = (1e6, 20e9)
+BANDWIDTHS_HZ = (3e3, 10e6)
+"""Any window between these holds all of a tone that the 1 kHz resolution filter has spread."""
+MOST_CELLS = 2_000_000
+_LEAST_CELLS, _WIDEST_CELL_HZ = 10, 10e3
+
+
+@dataclass(frozen=True)
+class Band:
+    """A range of frequencies to scan."""
+
+    name: str
+    low_hz: float
+    high_hz: float
+
+    def __str__(self) -> str:
+        return f"{format_frequency(self.low_hz)} to {format_frequency(self.high_hz)}"
+
+
+@dataclass(frozen=True)
+class ScanRequest:
+    """A carrier, and the limit on what else its transmitter emits."""
+
+    frequency_hz: float
+    limit_dbc: float
+    ranges: Sequence[str] = PRESETS[:1]
+    """Presets, or LOW:HIGH."""
+    bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
+    dwell_s: float | None = None
+    """How long each step lasts. By default a recording is read whole."""
+    parts: Sequence[Part] = ()
+    """Of the carrier's system, if it is known."""
+    response: Response | None = None
+
+    def __post_init__(self) -> None:
+        if not RADIO_HZ[0] <= self.frequency_hz <= RADIO_HZ[1]:
+            raise InputError(f"{format_frequency(self.frequency_hz)} is no carrier frequency; write it like 98.1M")
+        if not -200 <= self.limit_dbc <= 0:
+            raise InputError(f"a limit of {self.limit_dbc:g} dBc makes no sense; give one under the carrier, like -70")
+        if self.bandwidth_hz != BANDWIDTH_HZ and not BANDWIDTHS_HZ[0] <= self.bandwidth_hz <= BANDWIDTHS_HZ[1]:
+            raise InputError(f"a scan has no bandwidth of {format_frequency(self.bandwidth_hz)}; use 1k, or 3k to 10M")
+        if self.dwell_s is not None and not DWELL_S[0] <= self.dwell_s <= DWELL_S[1]:
+            raise InputError(f"a step cannot last {format_duration(self.dwell_s)}; use 10ms to 60s")
+        if self.response and np.isnan(self.gain_db(np.array([self.frequency_hz]))).any():
+            raise InputError(f"{self.response.source} does not reach the carrier; measure the path there too")
+        if sum(band.high_hz - band.low_hz for band in self.bands) > MOST_CELLS * self.cell_hz:
+            raise InputError("these ranges are too wide for this bandwidth; scan less, or in a wider bandwidth")
+
+    @property
+    def channel_hz(self) -> tuple[float, float]:
+        """The frequencies between which 0 dBc is measured: the digital blocks, or ±200 kHz for anything else."""
+        edges = [
+            part.offset_hz + side * (FM_CHANNEL_HZ if part.mask == "fm" else part.half_width_hz)
+            for part in self.parts
+            for side in (-1, 1)
+        ] or [-FM_CHANNEL_HZ, FM_CHANNEL_HZ]
+        return self.frequency_hz + min(edges), self.frequency_hz + max(edges)
+
+    @property
+    def exempt_hz(self) -> tuple[float, float]:
+        """The channel is no unwanted emission, except for what a broadcast signal has of it above 108 MHz."""
+        low_hz, high_hz = self.channel_hz
+        return low_hz, min(high_hz, AERONAUTICAL_HZ[0]) if self.frequency_hz <= AERONAUTICAL_HZ[0] else high_hz
+
+    @property
+    def bands(self) -> list[Band]:
+        return [band for text in dict.fromkeys(self.ranges) for band in self._bands(text.strip())]
+
+    @property
+    def cell_hz(self) -> float:
+        return self.bandwidth_hz / max(_LEAST_CELLS, math.ceil(self.bandwidth_hz / _WIDEST_CELL_HZ))
+
+    def edges_hz(self, band: Band) -> Floats:
+        """Return the edges of the cells that cover a band."""
+        count = math.ceil((band.high_hz - band.low_hz) / self.cell_hz - 1e-6)
+        return band.low_hz + self.cell_hz * np.arange(count + 1, dtype=np.float64)
+
+    def gain_db(self, frequency_hz: Floats) -> Floats:
+        return self.response.gain_db_at(frequency_hz) if self.response else np.zeros_like(frequency_hz)
+
+    def _bands(self, text: str) -> list[Band]:
+        if text.lower() == "aeronautical":
+            return [Band("aeronautical", *AERONAUTICAL_HZ)]
+        if text.lower() == "harmonics":
+            # A harmonic is as many times wider than the signal as it is higher.
+            (low_hz, high_hz), width_hz = self.channel_hz, self.bandwidth_hz
+            orders = range(2, max(2, int(HIGHEST_HARMONIC_HZ // self.frequency_hz)) + 1)
+            return [Band(f"harmonic {n}", n * low_hz - width_hz, n * high_hz + width_hz) for n in orders]
+        low, colon, high = text.partition(":")
+        if not colon:
+            raise unknown_name("range", text, [*PRESETS, "or LOW:HIGH, such as 108M:118M"])
+        band = Band("given", parse_frequency(low), parse_frequency(high))
+        if not RADIO_HZ[0] <= band.low_hz <= band.high_hz - self.bandwidth_hz <= RADIO_HZ[1]:
+            raise InputError(
+                f"the range {text} must rise by the bandwidth of {format_frequency(self.bandwidth_hz)} or more, "
+                "between 1 MHz and 20 GHz; write it like 108M:118M"
+            )
+        if self.exempt_hz[0] <= band.low_hz and band.high_hz <= self.exempt_hz[1]:
+            raise InputError(f"the range {text} lies within the carrier's own channel; scan beyond it")
+        return [band]
