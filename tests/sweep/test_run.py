@@ -137,7 +137,7 @@ class TestWithoutThePage:
 
     def test_the_operator_can_give_a_floor(self, band2, plan, monkeypatch):
         said, device = [], SimRadio._device_under_test
-        monkeypatch.setattr("band2.cli.sweep._wait", said.append)
+        monkeypatch.setattr("band2.cli.sweep.wait_for_operator", said.append)
         # The operator misses the first request to switch off.
         monkeypatch.setattr(SimRadio, "_device_under_test", lambda *args: device(*args) if len(said) < 3 else None)
         assert band2("sweep", plan('rx = "sim:dut=drm-16qam"', operator_floor="true"), "-o", "out").status == 0
@@ -159,3 +159,14 @@ class TestWithoutThePage:
         radios = 'tx = "sim:burst=2ms,burst_period=400ms,burst_dbc=-72"\nrx = "sim:"'
         outcome = band2("sweep", plan(radios, duration='"500ms"'), "-o", "out")
         assert (outcome.status, "burst, within the limit on average" in outcome.out) == (0, True)
+
+
+def test_a_scan_finds_what_the_mask_cannot_see(band2, plan):
+    scan = '[scan]\nlimit_dbc = "-70 dBc"\nranges = "121M:122M"\nduration = "10ms"'
+    assert band2("sweep", plan('tx = "sim:spur=23.5M,spur_dbc=-60"\nrx = "sim:"', scan), "-o", "out").status == 1
+    [result] = results()
+    [emission] = result["scan"]["ranges"][0]["emissions"]
+    assert (result["mask_verdict"], result["verdict"]) == ("pass", "fail")
+    assert emission["frequency_hz"] == pytest.approx(121.5e6, abs=10e3)
+    assert emission["level_dbc"] == pytest.approx(-60, abs=0.3)
+    assert "Scan of the transmitter" in Path("out/report.html").read_text()
