@@ -1,6 +1,8 @@
 """What users would script instead. Run as a file, by any Python that has the peer: peers.py NAME ARGUMENT..."""
 
+import os
 import sys
+import time
 
 SEGMENT = 16384
 """Under a Blackman-Harris window this gives a noise bandwidth of 1 kHz at 8 MS/s."""
@@ -40,11 +42,13 @@ def gr_nrsc5(path, seconds):
 
     graph = gr.top_block()
     audio, layer2, layer1 = nrsc5.hdc_encoder(2, 64000), nrsc5.l2_encoder(1, 0, 146176), nrsc5.l1_fm_encoder(1)
-    station, pulse = nrsc5.sis_encoder(), blocks.multiply_cc()
+    station, programme, pulse = nrsc5.sis_encoder(), nrsc5.psd_encoder(0, "Title", "Artist"), blocks.multiply_cc()
     for channel in range(2):
         graph.connect(analog.sig_source_f(44100, analog.GR_SIN_WAVE, 1000, 0.5), (audio, channel))
     graph.connect(audio, layer2, layer1)
-    graph.connect(nrsc5.psd_encoder(0, "Title", "Artist"), (layer2, 1))
+    graph.connect(programme, (layer2, 1))
+    for clocked in (station, programme):
+        graph.msg_connect(layer1, "clock", clocked, "clock")
     graph.connect(station, (layer1, 1))
     rise = np.sin(np.pi * np.arange(112) / 224)
     graph.connect(blocks.vector_source_c(np.r_[rise, np.ones(1936), np.sqrt(1 - rise**2)], True), (pulse, 1))
@@ -56,10 +60,13 @@ def gr_nrsc5(path, seconds):
         blocks.keep_m_in_n(gr.sizeof_gr_complex, 2160, 4096, 0),
         pulse,
         blocks.conjugate_cc(),
-        blocks.head(gr.sizeof_gr_complex, round(float(seconds) * 744187.5)),
-        blocks.file_sink(gr.sizeof_gr_complex, path),
+        sink := blocks.file_sink(gr.sizeof_gr_complex, path),
     )
-    graph.run()
+    # Its message ports keep the graph from ending by itself.
+    graph.start()
+    while sink.nitems_read(0) < float(seconds) * 744187.5:
+        time.sleep(0.01)
+    os._exit(0)
 
 
 if __name__ == "__main__":

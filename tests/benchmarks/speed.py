@@ -4,6 +4,7 @@ Run `python -m tests.benchmarks.speed [SECTION]...`.
 It needs 5 GB in the temporary folder, and 8 GB of memory for welch.
 """
 
+import compileall
 import json
 import os
 import shutil
@@ -152,6 +153,9 @@ def sweeping():
 SECTIONS = {section.__name__: section for section in (grading, start, systems, hd_radio, sweeping)}
 
 if __name__ == "__main__":
+    # An installed package has its bytecode, and an editable one may not.
+    for package in ("bench", "hardware"):
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
     print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}\n")
     for name in sys.argv[1:] or SECTIONS:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):

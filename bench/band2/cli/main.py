@@ -1,6 +1,5 @@
 """The table of commands, and the one place where errors become exit statuses."""
 
-import os
 import signal
 import sys
 import traceback
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from band2.cli.output import Status, tell
+from band2.cli.process import tune_process
 from band2.errors import InputError, unknown_name
 from band2.version import __version__
 from band2_hardware.errors import RadioFaultError, RadioSettingError
@@ -99,8 +99,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The entry point. Being told to end unwinds like Ctrl-C, so radios are switched off and partial files removed."""
-    # The matrices here are small: a pool of BLAS threads only costs start-up time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
