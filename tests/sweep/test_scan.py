@@ -40,6 +40,16 @@ class TestRecordings:
         assert outcome.status == 1
         assert listed(outcome) == [near(108.2e6, -72, "pass"), near(108.73333e6, -60, "fail")]
 
+    @pytest.mark.parametrize("hz", [108e6, 109e6])
+    def test_a_tone_on_the_very_end_of_the_range_counts_whole(self, band2, hz):
+        outcome = band2("scan", "108M:109M", *recording((hz, -68)), "--limit=-70")
+        assert (outcome.status, listed(outcome)) == (1, [near(hz, -68, "fail")])
+
+    @pytest.mark.parametrize("low", ["107.305M", "107.308M"])
+    @pytest.mark.parametrize(("hz", "status"), [(107.898e6, 0), (107.902e6, 1)])
+    def test_the_exempt_channel_ends_exactly_wherever_the_range_starts(self, band2, low, hz, status):
+        assert band2("scan", f"{low}:108.2M", *recording((hz, -45)), "--limit=-70").status == status
+
     def test_power_adds_within_the_bandwidth(self, band2):
         file = recording((108.7e6, -72), (108.78e6, -72))
         assert listed(band2("scan", "108M:109.5M", *file, "--limit=-70")) == [near(108.74e6, -69, "fail")]
@@ -109,6 +119,12 @@ class TestSimulator:
     def test_strong_dc_lines_and_images_are_no_emissions(self, band2):
         outcome = self.scan(band2, "dut=drm-4qam,dc_dbfs=-30,image_dbc=-30,spur=1.7M,spur_dbc=-68")
         assert (outcome.status, listed(outcome)) == (0, [near(109.2e6, -68, "pass")])
+        assert any("Each step lasts 10 ms" in note for note in outcome.json["notes"])
+
+    def test_bursts_of_noise_far_over_the_limit_are_not_called_scatter(self, band2):
+        settings = "dut=drm-4qam,burst=2ms,burst_period=8ms,burst_dbc=-60"
+        outcome = self.scan(band2, settings, "--duration=50ms", ranges="108M:108.2M")
+        assert (outcome.status, outcome.result["causes"]) == (3, ["floor"])
 
     def test_a_spur_on_a_steps_lo_is_found(self, band2):
         lo_hz = 108e6 + 0.4 * 0.32 * 0.9 * 3.2e6

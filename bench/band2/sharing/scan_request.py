@@ -93,9 +93,13 @@ class ScanRequest:
         return self.bandwidth_hz / max(_LEAST_CELLS, math.ceil(self.bandwidth_hz / _WIDEST_CELL_HZ))
 
     def edges_hz(self, band: Band) -> Floats:
-        """Return the edges of the cells that cover a band."""
-        count = math.ceil((band.high_hz - band.low_hz) / self.cell_hz - 1e-6)
-        return band.low_hz + self.cell_hz * np.arange(count + 1, dtype=np.float64)
+        """Return the edges of the cells that cover a band. None lies astride an end of the exempt channel."""
+        # The resolution filter would put half of a tone at the very end of the band outside it.
+        spread_hz = 0 if self.bandwidth_hz == BANDWIDTH_HZ else BANDWIDTH_HZ
+        low_hz, high_hz = band.low_hz - spread_hz, band.high_hz + spread_hz
+        count = math.ceil((high_hz - low_hz) / self.cell_hz - 1e-6)
+        regular_hz = low_hz + self.cell_hz * np.arange(count, dtype=np.float64)
+        return np.union1d(regular_hz, np.clip([*self.exempt_hz, high_hz], low_hz, high_hz))
 
     def gain_db(self, frequency_hz: Floats) -> Floats:
         return self.response.gain_db_at(frequency_hz) if self.response else np.zeros_like(frequency_hz)

@@ -113,7 +113,7 @@ class _Windows:
     @classmethod
     def of(cls, request: ScanRequest, band: Band, steps: Sequence[Step], carrier_power: float) -> "_Windows":
         edges_hz, (low_hz, high_hz) = request.edges_hz(band), request.exempt_hz
-        cells, middle_hz = join(steps, len(edges_hz) - 1), edges_hz[1:] - request.cell_hz / 2
+        cells, middle_hz = join(steps, len(edges_hz) - 1), (edges_hz[:-1] + edges_hz[1:]) / 2
         gain_db = request.gain_db(middle_hz) - request.gain_db(np.array([request.frequency_hz]))
         graded = (middle_hz < low_hz) | (middle_hz > high_hz)
         scale = graded * np.nan_to_num(10 ** (-gain_db / 10)) / carrier_power
@@ -159,7 +159,7 @@ class _Windows:
         for cause, explains in (
             ("artefact", self.tainted > np.maximum(self.most - self.limit, self.most / 2)),
             ("unsteady", (self.most > 2 * self.steady) & (self.most > 2 * self.floor)),
-            ("floor", self.most - self.floor < self.limit),
+            ("floor", (self.most - self.floor < self.limit) | (self.floor > self.limit)),
             ("scatter", undecided.copy()),
         ):
             if (where := undecided & explains).any():

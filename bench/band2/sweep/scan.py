@@ -9,7 +9,7 @@ import numpy as np
 
 from band2.emissions.spectrum import finite_db
 from band2.errors import InputError
-from band2.quantities import format_frequency
+from band2.quantities import format_duration, format_frequency
 from band2.recordings.recording import Recording, Stretch
 from band2.sharing.scan_request import DEFAULT_DWELL_S, Band, ScanRequest
 from band2.sharing.scan_result import Scan
@@ -205,6 +205,9 @@ def _result(
 def _notes(request: ScanRequest, radio: Mapping[str, Any], *, floored: bool) -> Iterator[str]:
     if request.response is None:
         yield "Levels are uncalibrated across frequency: the path and the receiver are taken to be flat."
+    if radio["kind"] != "file":
+        dwell = format_duration(request.dwell_s or DEFAULT_DWELL_S)
+        yield f"Each step lasts {dwell}, so an emission that comes and goes can fall between the steps that see it."
     if not floored:
         yield "Without a floor, whatever else the receiver hears at a fixed frequency counts as the transmitter's."
     if any(band.name.startswith("harmonic") for band in request.bands):
