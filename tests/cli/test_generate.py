@@ -119,3 +119,7 @@ def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
         tracemalloc.stop()
     assert recording.signal.length == 14_400_000
     assert peaks[2] < peaks[1] + 4e6
+
+
+def test_standard_output_is_refused_with_a_name_that_works(band2):
+    assert "standard output; name a file, such as signal.sigmf-meta" in band2(*SMALL, "-o", "-").refusal()

@@ -181,7 +181,9 @@ def _target(path: Path) -> _Target:
         raise InputError(f"cannot write {path}: band2 writes no {suffix} samples; use .sigmf-meta, .wav, .wv or .cf32")
     if suffix in _TARGETS:
         return _TARGETS[suffix]
-    if path.name in ("", "..", "-") or path.is_dir():
+    if path.name == "-":
+        raise InputError("samples are not written to standard output; name a file, such as signal.sigmf-meta")
+    if path.name in ("", "..") or path.is_dir():
         raise InputError(f"{path} is not a file; name one to write, such as {path / 'signal.sigmf-meta'}")
     return _RAW if path.exists() and not path.is_file() else _PAIR
 
