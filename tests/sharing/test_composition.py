@@ -21,11 +21,11 @@ def band_db(samples, rate, center, half_width):
 
 
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "fm"])
-def test_a_loop_lies_within_1_db_of_a_digital_mask_seam_included(name):
+def test_a_loop_lies_within_half_a_db_of_a_digital_mask_seam_included(name):
     mask = load_mask(name)
     samples = mask_shaped(mask, rate_hz=1.2e6, duration_s=0.32).to_array()
     offsets, levels = spectrum_in_dbc(samples, 1.2e6, mask.flat_top_hz[1])
-    assert np.abs(levels - mask.limit_dbc(offsets))[np.abs(offsets) <= 500e3].max() < 1
+    assert np.abs(levels - mask.limit_dbc(offsets))[np.abs(offsets) <= 500e3].max() < 0.5
     assert power_db(samples) == pytest.approx(0, abs=0.05)
 
 

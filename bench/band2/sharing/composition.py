@@ -43,6 +43,10 @@ class Interferer:
                 f"±{format_frequency(MOST_OFFSET_HZ)}, and a ratio within ±{MOST_RATIO_DB:g} dB"
             )
 
+    @property
+    def least_rate_hz(self) -> float:
+        return least_rate_hz(self.source, self.settings) + 2 * abs(self.offset_hz)
+
     @classmethod
     def parse(cls, text: str) -> "Interferer":
         (source, offset, ratio), settings = split_fields(text, "SIGNAL:OFFSET:RATIO", "mask:drm:200k:3")
@@ -60,7 +64,7 @@ def least_rate_hz(source: str, settings: Mapping[str, Any] | None, interferers: 
         own_hz = find_system(source).modulator().least_rate_hz(resolve_options(source, settings))
     else:
         own_hz = MaskShape.of(load_mask(mask)).least_rate_hz
-    return max([own_hz, *(least_rate_hz(each.source, each.settings) + 2 * abs(each.offset_hz) for each in interferers)])
+    return max([own_hz, *(each.least_rate_hz for each in interferers)])
 
 
 def synthesise(
@@ -85,7 +89,7 @@ def with_interferers(wanted: Synthesis, interferers: Sequence[Interferer]) -> Sy
     signal, parts, notes, least_hz = wanted.signal, wanted.parts, wanted.provenance.notes, wanted.least_rate_hz
     for number, interferer in enumerate(interferers, 1):
         place = f"{interferer.source} at {format_frequency(interferer.offset_hz, signed=True)}"
-        needed_hz = least_rate_hz(interferer.source, interferer.settings) + 2 * abs(interferer.offset_hz)
+        needed_hz = interferer.least_rate_hz
         if signal.rate_hz < needed_hz:
             raise InputError(
                 f"{format_rate(signal.rate_hz)} cannot hold {place}; use a sample rate of at least "

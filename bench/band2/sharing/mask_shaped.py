@@ -24,6 +24,8 @@ _BURST_S = 0.25
 _FADE_S = 5e-3
 _GRID_HZ = 50.0
 _MOST_OVERSAMPLING = 4
+_MOST_SHARPENING_DB = 0.4
+"""So that the signal stays near the line in a narrower bandwidth too."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,15 @@ class MaskShape:
         level[(offset_hz >= low_hz) & (offset_hz <= high_hz)] = ratio(self.top_dbc)
         return np.where((offset_hz >= first_hz) & (offset_hz <= last_hz), level, 0.0)
 
+    def sharpened(self, offset_hz: Floats) -> Floats:
+        """Return the density that reads as `level` in a 1 kHz bandwidth, which rounds corners and lifts slopes."""
+        grid_hz = _grid(*self.span_hz)
+        window = np.exp(-np.pi * np.arange(-2, 2.001, _GRID_HZ / BANDWIDTH_HZ) ** 2)
+        level = self.level(grid_hz)
+        most = ratio(_MOST_SHARPENING_DB)
+        correction = np.clip(level / np.convolve(level, window / window.sum(), "same"), 1 / most, most)
+        return np.asarray(self.level(offset_hz) * np.interp(offset_hz, grid_hz, correction), np.float64)
+
 
 def mask_shaped(mask: Mask, *, rate_hz: float, duration_s: float, seed: int = 0) -> Signal:
     """Return a seamless loop of round(duration × rate) samples with a mean power of 1, computed as it is read."""
@@ -93,7 +104,7 @@ def _noise(shape: MaskShape, rate_hz: float, length: int, seed: int) -> Signal:
     """Join bursts that each have the exact spectrum and random phases, which scatters less than filtered noise."""
     size = math.ceil(length / math.ceil(length / (_BURST_S * rate_hz)))
     count = math.ceil(length / size)
-    level = shape.level(np.asarray(np.fft.fftfreq(size, 1 / rate_hz), np.float64))
+    level = shape.sharpened(np.asarray(np.fft.fftfreq(size, 1 / rate_hz), np.float64))
     amplitude = np.sqrt(level / level.mean()).astype(np.float32)
 
     @lru_cache(maxsize=2)
