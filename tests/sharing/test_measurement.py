@@ -44,7 +44,7 @@ def measure(band2, *arguments):
 
 
 def test_the_mask_shaped_ratios_follow_theory_and_the_table(band2):
-    outcome = measure(band2, "--mask", "drm", "--offset", 0, "--offset=-1M")
+    outcome = measure(band2, "mask:drm", "--offset", 0, "-1M")
     on_channel, far = outcome.json["results"]
     assert on_channel["protection_ratio_db"] == pytest.approx(predicted_db(lambda f: (f, 38e3 - f, 38e3 + f)), abs=0.6)
     assert (outcome.status, on_channel["table_db"], abs(on_channel["over_table_db"]) < 3) == (0, 49, True)
@@ -104,6 +104,12 @@ def test_an_hd_radio_offset_counts_from_the_blocks_centre(band2):
     """A 70 kHz block at 35 kHz covers one sideband of the two, at 100/70 of the density."""
     result = measure(band2, "hd-mp9", "--set", "side=lower", "--offset", "35k").result
     assert (result["protection_ratio_db"], result["table_db"]) == (pytest.approx(49.5 - 3 + 1.6, abs=0.7), 44)
+
+
+def test_a_recording_that_is_not_of_a_transmitter_says_so(band2):
+    band2("generate", "mask:drm", "-o", "x", "--duration", "50ms")
+    notes = measure(band2, "x.sigmf-meta", "--mask", "fm", "--offset", 0).json["notes"]
+    assert "The recording is generated; no transmitter was measured." in notes
 
 
 def stand_in(hiss=0.0):

@@ -102,3 +102,27 @@ def test_rasters(band2, signal, on_raster):
 )
 def test_bad_input_is_refused(band2, interferer, told):
     assert told in check(band2, interferer, wanted="98.1M:-60dBm").refusal()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "drm --offset 100k -200k 0",
+        "drm --offset=100k -0.2M --offset 0",
+        "--offset 100k -200k 0 drm",
+    ],
+)
+def test_one_flag_takes_several_offsets_in_order(band2, line):
+    results = band2("protection", "table", *line.split(), "--json", "-").json["results"]
+    assert [(each["offset_hz"], each["protection_ratio_db"]) for each in results] == [(1e5, 30), (-2e5, 3), (0, 49)]
+
+
+def test_a_station_outside_the_band_is_warned_of(band2):
+    assert check(band2, "drm:108.3M:-70", wanted="107.9M:-60").json["warnings"] == [
+        "drm at 108.3 MHz is outside 87.5–108 MHz"
+    ]
+
+
+def test_a_power_sum_that_fails_alone_is_named_as_the_cause(band2):
+    both = "--interferer=drm:98.3M:-65", "--interferer=drm:97.9M:-65"
+    assert "-1.01 dB; each passes alone, but together" in band2("protection", "check", "--wanted=98.1M:-60", *both).out

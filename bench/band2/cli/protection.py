@@ -5,20 +5,21 @@ from typing import Annotated
 
 import typer
 
+from band2.cli.offsets import WithOffsets
 from band2.cli.options import Json, frequency_option
 from band2.cli.output import answer, check_outputs, finish
 from band2.cli.protection_measure import measure
 
 command = typer.Typer(help="Protection ratios for FM: look them up, check a plan, or measure them.")
-command.command()(measure)
+command.command(cls=WithOffsets)(measure)
 
 
-@command.command()
+@command.command(cls=WithOffsets)
 def table(
     mask: Annotated[str, typer.Argument(metavar="MASK", help="The interferer's mask; see band2 masks.")],
     offsets_hz: Annotated[
         list[float] | None,
-        frequency_option("--offset", "From the FM carrier to the block's centre; by default every tabulated one."),
+        frequency_option("--offset", "From the FM carrier to the block's centre: one or more; by default the table's."),
     ] = None,
     json_path: Json = None,
 ) -> None:

@@ -37,7 +37,7 @@ def measure(
     ] = None,
     offsets_hz: Annotated[
         list[float] | None,
-        frequency_option("--offset", "From the FM carrier to the block's centre; by default the tabulated ones."),
+        frequency_option("--offset", "From the FM carrier to the block's centre: one or more; by default the table's."),
     ] = None,
     bandwidth_hz: Annotated[
         float | None, frequency_option("--bandwidth", "The software receiver's width at 3 dB; 180k.")
@@ -72,10 +72,13 @@ def measure(
     from band2.emissions.mask import load_mask
     from band2.recordings.reading import input_files
     from band2.recordings.writing import output_files
+    from band2.sharing.composition import mask_of
     from band2.sharing.interfering_signal import recorded_interferer
     from band2.sharing.measurement import offsets_for
     from band2.sweep.media import file_of
 
+    if source and not mask and (mask := mask_of(source)):
+        source = None
     if lowest_db is not None and not RATIO_RANGE_DB[0] <= lowest_db <= RATIO_RANGE_DB[1]:
         raise InputError(f"--lowest cannot be {lowest_db:g}; use {RATIO_RANGE_DB[0]:g} to {RATIO_RANGE_DB[1]:g} dB")
     if radio is None:

@@ -8,6 +8,7 @@ from band2.quantities import format_frequency
 from band2.reports.console import line, number, table, verdict_text
 from band2.sharing.protection import BlockMargin, Protection
 from band2.sharing.tables import ProtectionTable, Ratio
+from band2.verdict import Verdict
 
 
 def basis(source: ProtectionTable, ratio: Ratio) -> str:
@@ -47,13 +48,15 @@ def render_protection(protection: Protection) -> Group:
         for block in blocks
     )
     known = "" if all(block.margin_db is not None for block in blocks) else " of those with a ratio"
+    only_together = protection.verdict is Verdict.FAIL and all(block.verdict is Verdict.PASS for block in blocks)
+    cause = "; each passes alone, but together they fail" if only_together else ""
     return Group(
         line(
             verdict_text(protection.verdict),
             f" FM at {format_frequency(wanted.frequency_hz)}, level {wanted.level_db:g}",
         ),
         table(headers, rows),
-        line(f"Margin of the power sum{known}: {number(protection.sum_margin_db, '+.2f')} dB"),
+        line(f"Margin of the power sum{known}: {number(protection.sum_margin_db, '+.2f')} dB{cause}"),
         *(line(f"{_name(block)}: {reason}") for block in blocks for reason in block.reasons),
         *(line(f"Warning: {warning}") for warning in protection.warnings),
     )

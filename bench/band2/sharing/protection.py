@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from band2.emissions.figures import BAND_II_HZ
 from band2.errors import InputError, unknown_name
 from band2.quantities import format_frequency, parse_frequency
 from band2.sharing.fields import parse_decibels, parse_level, split_fields
@@ -68,6 +69,12 @@ class Station:
             return SYSTEMS[self.system].parts({"side": self.side})
         return (Part("signal", self.system, 0.0, 0.0),)
 
+    def outside_band(self) -> str | None:
+        """Say that the frequency is outside Band II, if it is."""
+        if BAND_II_HZ[0] <= self.frequency_hz <= BAND_II_HZ[1]:
+            return None
+        return f"{self.system} at {format_frequency(self.frequency_hz)} is outside 87.5–108 MHz"
+
     def off_raster(self) -> str | None:
         """Say how the frequency misses the system's raster, if it does."""
         beside_hz = BLOCK_RASTER_HZ.get(self.system, 0.0)
@@ -129,7 +136,7 @@ def check_protection(wanted: Station, interferers: Sequence[Station]) -> Protect
     blocks = tuple(_block(wanted, station, part) for station in interferers for part in station.parts)
     sum_db = _power_sum([block.margin_db for block in blocks])
     together = _verdict(sum_db, _power_sum([block.sure_margin_db for block in blocks]))
-    warnings = tuple(filter(None, (station.off_raster() for station in stations)))
+    warnings = tuple(text for each in stations for text in (each.outside_band(), each.off_raster()) if text)
     return Protection(wanted, blocks, sum_db, overall([together, *(block.verdict for block in blocks)]), warnings)
 
 

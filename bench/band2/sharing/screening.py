@@ -12,12 +12,12 @@ from typing import Literal
 
 import numpy as np
 
+from band2.emissions.figures import BAND_II_HZ
 from band2.errors import InputError
 from band2.quantities import format_frequency, parse_frequency
 from band2.sharing.fields import parse_decibels, split_fields
 from band2.verdict import Verdict, overall
 
-BROADCAST_BAND_HZ = (87.5e6, 108e6)
 FIRST_CHANNEL_HZ, LAST_CHANNEL_HZ, CHANNEL_STEP_HZ = 108e6, 117.95e6, 50e3
 LAST_LOCALIZER_HZ = 111.95e6
 DESENSITISATION = ((102e6, 15.0), (104e6, 10.0), (106e6, 5.0), (107.9e6, -10.0))
@@ -42,7 +42,7 @@ class Broadcast:
     level_dbm: float
 
     def __post_init__(self) -> None:
-        if not BROADCAST_BAND_HZ[0] <= self.frequency_hz <= BROADCAST_BAND_HZ[1]:
+        if not BAND_II_HZ[0] <= self.frequency_hz <= BAND_II_HZ[1]:
             raise InputError(f"{format_frequency(self.frequency_hz)} is outside 87.5–108 MHz; write it like 107.7M")
 
     @classmethod
