@@ -1,8 +1,10 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from band2.sweep import measuring
+from band2_hardware.sim import radio
 
 pytestmark = pytest.mark.usefixtures("no_page")
 
@@ -21,12 +23,15 @@ def sweep(band2, plan, tx, rx, **keys):
         ("burst=2ms,burst_period=100ms", "", "fail", "transmitter"),
         ("", "rx_saturation_db=-4", "pass", "receiver"),
         ("", "rx_saturation_db=-20", "inconclusive", "receiver"),
-        (None, "dut=drm-16qam,rx_spur=1100k,rx_spur_dbfs=-90", "inconclusive", "receiver"),
+        (None, "dut=drm-16qam,rx_spur=1080k,rx_spur_dbfs=-90", "inconclusive", "receiver"),
         (None, "dut=drm-16qam,adc_noise_lsb=100", "inconclusive", "receiver"),
-        (None, "dut=drm-16qam,noise_figure_db=45", "inconclusive", "unknown"),
+        (None, "dut=drm-16qam,noise_figure_db=45", "fail", "unknown"),
+        # The converter's noise follows the gain, and is too little to account for the transmitter's.
+        (None, "dut=drm-16qam,noise_dbc=-78,adc_noise_lsb=30", "fail", "unknown"),
+        ("saturation_db=-48", "loss_db=-50", "fail", "unknown"),
     ],
 )
-def test_a_failure_stands_only_if_the_transmitter_made_it(band2, plan, tx, rx, verdict, culprit):
+def test_only_evidence_against_the_receiver_lifts_a_failure(band2, plan, tx, rx, verdict, culprit):
     result = sweep(band2, plan, tx, rx)
     assert (result["verdict"], result["blame"]["culprit"]) == (verdict, culprit)
     again = band2("grade", Path("out", result["capture"]), "--system", "drm-16qam", "--json", "-").result
@@ -39,14 +44,32 @@ def test_the_receivers_distortion_does_not_excuse_the_transmitters_spur(band2, p
     assert result["worst"]["offset_hz"] == pytest.approx(480e3, abs=1e3)
 
 
-def test_a_failure_that_goes_away_by_itself_is_not_turned_into_a_pass(band2, plan, monkeypatch):
-    loopback = measuring.loopback
+@pytest.mark.parametrize(
+    ("later", "culprit"),
+    [
+        ([{"spur": None}] * 4, "transmitter"),
+        ([{"spur_dbc": level} for level in (-60, -50, -40, -30)], "transmitter"),
+        ([{"saturation_db": -80, "loss_db": 200}, {}] * 2, "unknown"),
+    ],
+    ids=["mended", "drifting", "dropping out"],
+)
+def test_a_transmitter_that_changes_by_itself_is_not_taken_for_the_receiver(band2, plan, monkeypatch, later, culprit):
+    loopback, changes, first = measuring.loopback, iter(later), []
 
-    def mended_after_one_capture(bench, *arguments, **keys):
+    def changed_after_each_capture(bench, *arguments, **keys):
         recording = loopback(bench, *arguments, **keys)
-        bench.tx._settings = bench.rx._settings
+        first.append(bench.tx._settings)
+        bench.tx._settings = bench.rx._cable = replace(first[0], **next(changes, {}))
         return recording
 
-    monkeypatch.setattr(measuring, "loopback", mended_after_one_capture)
+    monkeypatch.setattr(measuring, "loopback", changed_after_each_capture)
     result = sweep(band2, plan, "spur=480k", "")
-    assert (result["verdict"], "comes and goes" in result["blame"]["text"]) == ("fail", True)
+    assert (result["verdict"], result["blame"]["culprit"]) == ("fail", culprit)
+
+
+@pytest.mark.parametrize(("tx", "culprit"), [("spur=480k", "transmitter"), ("overdriven", "unknown")])
+def test_a_gain_control_that_does_nothing_is_no_evidence(band2, plan, monkeypatch, tx, culprit):
+    digitise = radio.digitise
+    monkeypatch.setattr(radio, "digitise", lambda heard, rx, *more: digitise(heard, replace(rx, gain_db=40), *more))
+    result = sweep(band2, plan, tx, "")
+    assert (result["verdict"], result["blame"]["culprit"]) == ("fail", culprit)

@@ -25,8 +25,6 @@ from band2_hardware.errors import RadioFaultError
 if TYPE_CHECKING:
     from band2.sweep.stimulus import Stimulus
 
-LOOP_S = 2.0
-
 
 def command(
     source: Annotated[
@@ -63,7 +61,7 @@ def command(
     from band2.sweep.bench import describe, open_bench
     from band2.sweep.media import Files, file_of
     from band2.sweep.safety import check_band
-    from band2.sweep.transmit import TxSettings, hold, on_air
+    from band2.sweep.transmit import LOOP_S, TxSettings, hold, on_air
 
     if once and duration is not None:
         raise InputError("--once and --duration both say when to stop; give one")

@@ -16,11 +16,16 @@ from band2.verdict import Verdict
 
 GAIN_STEP_DB = 6.0
 ROUNDS = 3
-_LEAST_STEP_DB = 3.0
+_LEAST_STEP_DB, _LONG_STEP_DB = 3.0, 30.0
 _STEADY = 0.9
 """A failure that repeats and keeps this share of its level stands, however near the limit it is."""
 _MOVED = 1.5
 """An excess that changes by this power ratio has followed the receiver."""
+_NO_EFFECT_DB = 0.1
+"""A level that falls by less than this has not followed the gain at all."""
+_SPOILT = {Cause.NO_SIGNAL, Cause.TOO_NARROW, Cause.CLIPPED, Cause.FAULT}
+"""A capture with one of these is no evidence either way."""
+_UNSTEADY = Blame("transmitter", "The failure comes and goes whatever the receiver's settings.")
 
 
 @dataclass(frozen=True)
@@ -38,47 +43,73 @@ class Take:
 
 @dataclass(frozen=True)
 class Finding:
-    """The take that stands for the point. If it fails and the transmitter is not to blame, its verdict is void."""
+    """The take that stands for the point. Only where the receiver is to blame is a failing take's verdict void."""
 
     take: Take
     blame: Blame
 
 
-def find_culprit(first: Take, again: Callable[[float, float], Take]) -> Finding:
+_Again = Callable[[float, float], Take]
+
+
+def find_culprit(first: Take, again: _Again) -> Finding:
     """Repeat a failing point. `again` captures it at a receive gain, or the nearest below, and with the LO shifted."""
     before = first
     for _ in range(ROUNDS):
         if Cause.BURST in before.grade.causes:
             return Finding(before, Blame("transmitter", "It comes in bursts, which no gain or LO setting explains."))
-        after = again(before.gain_db - GAIN_STEP_DB, SECOND_LOOK_HZ - before.lo_shift_hz)
-        failing = [each for each in before.grade.segments if each.verdict is Verdict.FAIL]
-        saturated = _saturated(before, after)
-        lasting = [each for each in failing if not saturated and _lasts(each, before, after)]
-        moved = [each for each in failing if saturated or (each not in lasting and _followed(each, before, after))]
-        if lasting:
-            # Where the receiver added failures of its own, the second capture is the truer picture.
-            cleaner = moved and after.grade.verdict is Verdict.FAIL and _margin_db(after) > _margin_db(before)
-            blame = Blame("transmitter", f"The excess stays {_change(before, after)}.")
-            return Finding(after if cleaner else before, blame)
-        if not moved:
-            return Finding(before, _unknown(before, after))
-        if after.grade.verdict is Verdict.INCONCLUSIVE and _margin_db(after) > _margin_db(before):
-            lower = again(after.gain_db - GAIN_STEP_DB, after.lo_shift_hz)
-            after = lower if lower.grade.verdict is Verdict.PASS else after
+        after = _second_look(before, again)
+        if standing := _standing(before, after):
+            return standing
         if after.grade.verdict is not Verdict.FAIL:
             return _gone(before, after, again)
         previous, before = before, after
+    if not _repeats(first, again):
+        return Finding(first, _UNSTEADY)
     text = f"The spectrum changes {_change(previous, before)}, so the receiver makes at least part of the excess."
     return Finding(first, Blame("receiver", f"{text} {_cure(first)}"))
 
 
-def _gone(before: Take, after: Take, again: Callable[[float, float], Take]) -> Finding:
+def _second_look(before: Take, again: _Again) -> Take:
+    """Deep in limiting, a receiver's level follows its gain only after a long step down."""
+    shift_hz = SECOND_LOOK_HZ - before.lo_shift_hz
+    after = again(before.gain_db - GAIN_STEP_DB, shift_hz)
+    if before.gain_db - after.gain_db < _LEAST_STEP_DB or _gain_fell(before, after):
+        return after
+    lower = again(after.gain_db - _LONG_STEP_DB, shift_hz)
+    return lower if _gain_fell(before, lower) else after
+
+
+def _standing(before: Take, after: Take) -> Finding | None:
+    """Return the finding that the failure stands, unless the second capture is evidence against the receiver."""
+    if _SPOILT & set(after.grade.causes):
+        return Finding(before, _unknown(before, after))
+    if _saturated(before, after):
+        return None
+    failing = _failing(before)
+    lasting = [each for each in failing if _lasts(each, before, after)]
+    moved = [each for each in failing if each not in lasting and _followed(each, before, after)]
+    if lasting:
+        # Where the receiver added failures of its own, the second capture is the truer picture.
+        cleaner = moved and after.grade.verdict is Verdict.FAIL and _margin_db(after) > _margin_db(before)
+        proven = any(not _may_be_the_receivers(each, before, after) for each in lasting)
+        stays = Blame("transmitter", f"The excess stays {_change(before, after)}.")
+        return Finding(after if cleaner else before, stays if proven else _unknown(before, after))
+    # A lower gain can hide an excess under the floor, which says nothing of who made it.
+    hidden = len(moved) < len(failing) and after.grade.verdict is Verdict.INCONCLUSIVE
+    return Finding(before, _unknown(before, after)) if hidden or not moved else None
+
+
+def _gone(before: Take, after: Take, again: _Again) -> Finding:
     """The failure has gone: with the change of settings, or by chance. Going back and forth once more tells which."""
+    if after.grade.verdict is Verdict.INCONCLUSIVE and _margin_db(after) > _margin_db(before):
+        lower = again(after.gain_db - GAIN_STEP_DB, after.lo_shift_hz)
+        after = lower if lower.grade.verdict is Verdict.PASS else after
     if (
         again(before.gain_db, before.lo_shift_hz).grade.verdict is not Verdict.FAIL
         or again(after.gain_db, after.lo_shift_hz).grade.verdict is Verdict.FAIL
     ):
-        return Finding(before, Blame("transmitter", "The failure comes and goes whatever the receiver's settings."))
+        return Finding(before, _UNSTEADY)
     text = (
         f"A first capture failed by {-_margin_db(before):.1f} dB. That went {_change(before, after)}, "
         "and came back without the change, so the receiver made it. This result is the capture without it."
@@ -86,26 +117,42 @@ def _gone(before: Take, after: Take, again: Callable[[float, float], Take]) -> F
     return Finding(after, Blame("receiver", text))
 
 
+def _repeats(first: Take, again: _Again) -> bool:
+    """Say whether the first settings give the first excess again. If not, it is the transmitter that changes."""
+    worst = min(_failing(first), key=lambda each: each.worst.margin_db or 0.0)
+    return not _followed(worst, first, again(first.gain_db, first.lo_shift_hz))
+
+
+def _failing(take: Take) -> list[Segment]:
+    return [each for each in take.grade.segments if each.verdict is Verdict.FAIL]
+
+
 def _lasts(segment: Segment, before: Take, after: Take) -> bool:
-    """Say whether a failure remains once all that may be the receiver's is taken off.
+    """Say whether a failure remains once all that followed the receiver's settings is taken off.
 
     In dBc, the converter's noise rises as the gain falls, and distortion falls at least as fast. So the change between
     two captures bounds the receiver's share of the lower one.
     """
-    step_db = before.gain_db - after.gain_db
-    if _may_be_input_noise(segment, before.grade) or (step_db < _LEAST_STEP_DB and Cause.REGROWTH in segment.causes):
-        return False
+    step_db = max(before.gain_db - after.gain_db, _LEAST_STEP_DB)
     was, now = _excess(segment, before.grade, after.grade)
-    remainder = min(was, now) - abs(was - now) / (10 ** (max(step_db, _LEAST_STEP_DB) / 10) - 1)
-    fails_again = any(each.verdict is Verdict.FAIL and each.from_hz == segment.from_hz for each in after.grade.segments)
+    remainder = min(was, now) - abs(was - now) / (10 ** (step_db / 10) - 1)
+    fails_again = any(each.from_hz == segment.from_hz for each in _failing(after))
     return remainder > max(1.0, was / 2) or (fails_again and remainder > _STEADY * was)
 
 
+def _drop_db(before: Take, after: Take) -> float:
+    """Return how far the signal fell at the converter."""
+    return (before.grade.figures.channel_power_db or 0.0) - (after.grade.figures.channel_power_db or 0.0)
+
+
 def _saturated(before: Take, after: Take) -> bool:
-    """A receiver that is driven into limiting distorts alike at two gains, but its level does not follow them."""
-    was_db, now_db = (take.grade.figures.channel_power_db or 0.0 for take in (before, after))
+    """A receiver that is driven into limiting distorts alike at two gains, and its level follows them only in part."""
     step_db = before.gain_db - after.gain_db
-    return step_db >= _LEAST_STEP_DB and was_db - now_db < step_db / 2
+    return step_db >= _LEAST_STEP_DB and _NO_EFFECT_DB < _drop_db(before, after) < step_db / 2
+
+
+def _gain_fell(before: Take, after: Take) -> bool:
+    return before.gain_db - after.gain_db >= _LEAST_STEP_DB and _drop_db(before, after) > _NO_EFFECT_DB
 
 
 def _followed(segment: Segment, before: Take, after: Take) -> bool:
@@ -113,10 +160,12 @@ def _followed(segment: Segment, before: Take, after: Take) -> bool:
     return now > was * _MOVED or now < was / _MOVED
 
 
-def _may_be_input_noise(segment: Segment, grade: Grade) -> bool:
-    """The noise of the receiver's first stage keeps its level in dBc at any gain. Only a floor shows it."""
-    known = grade.floor_source == "stored" or grade.method["floor_removal"]
-    return not known and Cause.NOISE in segment.causes
+def _may_be_the_receivers(segment: Segment, before: Take, after: Take) -> bool:
+    """Only a floor shows the noise of the receiver's first stage, and only a lower gain shows its distortion."""
+    floored = before.grade.floor_source == "stored" or before.grade.method["floor_removal"]
+    return (Cause.NOISE in segment.causes and not floored) or (
+        Cause.REGROWTH in segment.causes and not _gain_fell(before, after)
+    )
 
 
 def _excess(segment: Segment, before: Grade, after: Grade) -> tuple[float, float]:
@@ -149,8 +198,9 @@ def _change(before: Take, after: Take) -> str:
 
 
 def _unknown(before: Take, after: Take) -> Blame:
-    text = f"Repeating the point {_change(before, after)} could not rule the receiver out."
-    cure = "Fit more attenuation." if before.gain_db - after.gain_db < _LEAST_STEP_DB else _cure(before)
+    text = f"Repeating the point {_change(before, after)} neither convicts nor clears the receiver."
+    regrowth = Cause.REGROWTH in before.grade.causes and not _gain_fell(before, after)
+    cure = "Fit more attenuation, and see whether the excess falls." if regrowth else _cure(before)
     return Blame("unknown", f"{text} {cure}")
 
 

@@ -7,10 +7,7 @@ from band2.recordings.recording import Recording
 from band2.sweep.bench import Bench
 from band2.sweep.capture import RxSettings, capture, plan_rx
 from band2.sweep.stimulus import Stimulus
-from band2.sweep.transmit import TxSettings, on_air
-
-LOOP_S = 2.0
-"""A system's waveform repeats after about this long at most, which keeps it within every radio's buffer."""
+from band2.sweep.transmit import LOOP_S, TxSettings, on_air
 
 
 def loopback(
@@ -26,8 +23,6 @@ def loopback(
     """Transmit, capture to `path`, switch off, and measure the floor, which is stored in the recording.
 
     A system's waveform lasts `loop_s`, by default as long as the capture.
-    For example, with `open_bench("sim:", "sim:8bit")` as the bench:
-    `loopback(bench, system_stimulus("drm-16qam"), 98e6, Path("drm.sigmf-meta"), rx=RxSettings(duration_s=0.25))`.
     """
     tx, rx = tx or TxSettings(), rx or RxSettings()
     if len(bench.clocked_with(bench.rx_limits)) > 1:

@@ -17,11 +17,11 @@ from band2.sharing.scan_result import Scan
 from band2.sweep.bench import Bench
 from band2.sweep.blame import Take, find_culprit
 from band2.sweep.capture import RxSettings, capture
-from band2.sweep.loopback import LOOP_S, loopback
+from band2.sweep.loopback import loopback
 from band2.sweep.points import Point, Schedule
 from band2.sweep.record import Blame, PointResult
 from band2.sweep.scan import scan
-from band2.sweep.transmit import on_air
+from band2.sweep.transmit import LOOP_S, on_air
 from band2.verdict import Verdict
 
 _SETTLE_MARGIN = 1.25
@@ -89,7 +89,7 @@ class Measuring:
             lambda gain_db, shift_hz: self._take(replace(same, gain_db=gains.floor(gain_db), lo_shift_hz=shift_hz)),
         )
         take, blame = finding.take, finding.blame
-        if take.grade.verdict is Verdict.FAIL and blame.culprit != "transmitter":
+        if take.grade.verdict is Verdict.FAIL and blame.culprit == "receiver":
             recording = self._with_fault(take.recording, blame.text)
             take = Take(recording, self._grade(recording))
         return take, blame
@@ -121,7 +121,7 @@ class Measuring:
         )
 
     def _with_fault(self, recording: Recording, fault: str) -> Recording:
-        """Store the doubt in the capture, so that grading it again cannot bring the failure back."""
+        """Store the receiver's fault in the capture, so that grading it again cannot bring the failure back."""
         known = recording.provenance
         written = write_recording(
             self._path(),

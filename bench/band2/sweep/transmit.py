@@ -23,6 +23,8 @@ from band2_hardware.errors import RadioFaultError, SamplesLostError
 from band2_hardware.limits import check_tuning
 from band2_hardware.radio import Loop, Radio, Tuning
 
+LOOP_S = 2.0
+"""A system's waveform repeats after about this long, which keeps it within every radio's buffer."""
 TUNING_TOLERANCE_HZ = 100.0
 _RATE_TOLERANCE = 1e-6
 _POLL_S = 0.1
