@@ -1,13 +1,17 @@
 """The result of grading: one record, of which every report is a function."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from statistics import median
 from typing import Any
 
 from band2.dsp.signal import Floats
 from band2.emissions.floor import FloorSource
 from band2.emissions.reasons import Cause
 from band2.verdict import Verdict
+
+_BURST_DB = 5.0
+"""Noise alone leaves the worst 50 ms average within this of the mean."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,14 @@ class Moment:
 
     time_s: float
     margin_db: float | None
+
+
+def worst_burst(timeline: Sequence[Moment]) -> Moment | None:
+    """Return the worst moment, if it is over the limit and stands out from the rest."""
+    margins = [moment.margin_db or 0.0 for moment in timeline]
+    if not margins or min(margins) > min(0.0, median(margins) - _BURST_DB):
+        return None
+    return timeline[margins.index(min(margins))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from band2.emissions.layout import Layout
 from band2.emissions.presence import missing_signal
 from band2.emissions.reading import Reading
 from band2.emissions.reasons import Cause, Reason
-from band2.emissions.result import Grade, Moment, Point, Segment
+from band2.emissions.result import Grade, Moment, Point, Segment, worst_burst
 from band2.emissions.segments import Comparison
 from band2.quantities import format_duration, format_frequency
 from band2.verdict import Verdict, overall
@@ -30,9 +30,6 @@ RULES = (
     "No spectrum segment spans a marked gap or retune. Nothing is detrended or smoothed away.",
 )
 """The supplement gives tables and no method. These rules are band2's own, and every report names them."""
-
-_BURST_DB = 5.0
-"""Noise alone leaves the worst 50 ms average within this of the mean."""
 
 
 def apply_rules(
@@ -106,13 +103,12 @@ def _worst(segments: Sequence[Segment]) -> Point:
 
 
 def _burst_note(moments: Sequence[Moment], worst: Point, reading: Reading) -> list[str]:
-    margins = [moment.margin_db or 0.0 for moment in moments]
-    if not margins or worst.margin_db is None or min(margins) > min(0.0, float(np.median(margins)) - _BURST_DB):
+    burst = worst_burst(moments)
+    if burst is None or burst.margin_db is None or worst.margin_db is None:
         return []
-    when = format_duration(moments[int(np.argmin(margins))].time_s)
     return [
-        f"A burst from about {when} takes a 50 ms average {-min(margins):.1f} dB over the limit. "
-        f"The verdict is on the mean of all {format_duration(reading.duration_s or 0.0)}."
+        f"A burst from about {format_duration(burst.time_s)} takes a 50 ms average {-burst.margin_db:.1f} dB over the "
+        f"limit. The verdict is on the mean of all {format_duration(reading.duration_s or 0.0)}."
     ]
 
 

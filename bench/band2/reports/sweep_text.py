@@ -8,6 +8,8 @@ from pathlib import Path
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from band2.emissions.reasons import Cause
+from band2.emissions.result import worst_burst
 from band2.quantities import format_duration, format_frequency
 from band2.reports.console import line, number, table, verdict_text
 from band2.reports.radios import radio_name
@@ -37,7 +39,7 @@ def severity(result: PointResult) -> tuple[int, float]:
 
 def hides_burst(result: PointResult) -> bool:
     """Say whether a mask that is met on average is broken for a moment, as the grader then notes."""
-    return result.grade.verdict is Verdict.PASS and any(note.startswith("A burst") for note in result.grade.notes)
+    return result.grade.verdict is Verdict.PASS and worst_burst(result.grade.timeline) is not None
 
 
 def margin_map(run: Run) -> dict[str, list[Cell]]:
@@ -104,15 +106,22 @@ def bench_rows(run: Run) -> Iterator[tuple[str, str]]:
 
 
 def caveats(run: Run) -> list[str]:
-    simulated = any(result.grade.inputs["origin"] == "simulated" for result in run.results)
-    return ["These results come from a simulated radio; no hardware was measured."] if simulated else []
+    notes = []
+    if any(result.grade.inputs["origin"] == "simulated" for result in run.results):
+        notes.append("These results come from a simulated radio; no hardware was measured.")
+    too_weak = any({Cause.FLOOR, Cause.NO_SIGNAL} & set(result.grade.causes) for result in run.results)
+    if too_weak and run.schedule.stimuli and not run.schedule.plan.sweep.gains_db:
+        notes.append("The plan gives no gains_db, so the transmitter ran at its lowest gain.")
+    return notes
 
 
 def explanation(result: PointResult) -> list[str]:
     """Return why a point did not pass, and what repeating it showed."""
     blame = result.blame
-    told = blame is None or any(blame.text in reason for reason in result.reasons)
-    return [*result.reasons, *([] if told or blame is None else [f"The {blame.culprit} is the cause. {blame.text}"])]
+    if blame is None or any(blame.text in reason for reason in result.reasons):
+        return list(result.reasons)
+    finding = "Whose fault it is stays unknown." if blame.culprit == "unknown" else f"The {blame.culprit} is the cause."
+    return [*result.reasons, f"{finding} {blame.text}"]
 
 
 def megahertz(hz: float) -> str:
