@@ -34,8 +34,8 @@ class Backend:
         return lack
 
     def search(self) -> list[str]:
-        """Look for devices, on USB and on the network, and return their URIs."""
-        return list(self.driver().search()) if self.real and not self.missing() else []
+        """Return the URIs of the devices on USB. The network is not searched."""
+        return list(self.driver().search()) if self.real else []
 
 
 BACKENDS = {

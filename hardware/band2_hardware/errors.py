@@ -1,4 +1,4 @@
-"""The two ways in which using a radio goes wrong. Each message is one line with the cause and the cure."""
+"""The ways in which using a radio goes wrong. Each message is one line with the cause and the cure."""
 
 
 class RadioSettingError(ValueError):
@@ -11,3 +11,13 @@ class RadioFaultError(RuntimeError):
 
 class SamplesLostError(RadioFaultError):
     """An overflow, an underflow or a short read broke the stream. Trying again may succeed."""
+
+
+class StillOnError(RadioFaultError):
+    """A transmitter could not be switched off."""
+
+    def __init__(self, uri: str, cause: str) -> None:
+        super().__init__(
+            f"THE TRANSMITTER MAY STILL BE ON: switching {uri} off failed ({cause}); "
+            "cut its power, or restore its link and run band2 off"
+        )

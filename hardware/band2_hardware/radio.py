@@ -50,7 +50,7 @@ class PathLimits:
     max_power_dbm: float | None = None
     """For a transmitter its highest output at the highest gain; for a receiver the input that damages it."""
     max_samples: int | None = None
-    """The longest loop or unbroken capture."""
+    """The longest loop or unbroken capture. The channels of a real radio share it."""
     channels: int = 1
     frequency_advice: str = ""
     """What the owner can do about a frequency out of range. Every such refusal quotes it."""
@@ -130,7 +130,7 @@ class Radio(Protocol):
     def stop_tx(self, *, drain: bool = False) -> None:
         """Leave nothing on the air, trying every step even if one fails. It is safe at any time, also after a crash.
 
-        With `drain`, the period under way is first sent to its end.
+        With `drain`, the period under way is first sent to its end. Raises StillOnError unless it is sure to be off.
         """
         ...
 

@@ -1,10 +1,11 @@
-"""The real commands, in processes of their own, through the real client libraries to each emulator."""
+"""The real commands, through the real client libraries to each emulator."""
 
 import json
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -23,7 +24,7 @@ path_loss_db = 40
 systems = ["drm-16qam"]
 frequencies = ["107.8M", "98M"]
 gains_db = [{bench.tx_gain_db}]
-duration = "0.2s"
+duration = "0.1s"
 """
 
 
@@ -34,12 +35,6 @@ def start(*arguments):
     return subprocess.Popen(
         command, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
     )
-
-
-def run(*arguments):
-    with start(*arguments) as process:
-        out, err = process.communicate(timeout=150)
-    return process.returncode, out, err
 
 
 def transmit(bench):
@@ -54,9 +49,16 @@ def transmit(bench):
     )
 
 
-def sweep(bench, folder):
-    (folder / "plan.toml").write_text(PLAN.format(bench=bench))
-    return run("sweep", folder / "plan.toml", "-o", folder / "run", "--allow-transmit", "--json", "-")
+@pytest.fixture
+def sweep(band2, bench, monkeypatch):
+    """Return a function that runs the plan on the bench, without the page: its plots cost more than the points."""
+    monkeypatch.setattr("band2.reports.sweep_html.html_report", lambda run: "")
+
+    def run(radios=""):
+        Path("plan.toml").write_text(PLAN.format(bench=bench).replace("[radios]", f"[radios]\n{radios}"))
+        return band2("sweep", "plan.toml", "-o", "run", "--allow-transmit", "--json", "-")
+
+    return run
 
 
 def inject(bench, fault):
@@ -76,11 +78,11 @@ def on_the_air(bench):
 @pytest.mark.parametrize(
     ("bench", "verdict"), [("pluto", "pass"), ("usrp", "pass"), ("hackrf", "inconclusive")], indirect=["bench"]
 )
-def test_a_sweep_passes_a_clean_signal_if_the_converters_can_show_it_and_finds_a_spur(bench, verdict, tmp_path):
+def test_a_sweep_passes_a_clean_signal_if_the_converters_can_show_it_and_finds_a_spur(bench, verdict, sweep):
     inject(bench, "spur")
-    status, out, err = sweep(bench, tmp_path)
-    assert status == 1, err
-    clean, spurious = json.loads(out)["results"]
+    outcome = sweep()
+    assert outcome.status == 1, outcome.err
+    clean, spurious = json.loads(outcome.out)["results"]
     assert (clean["verdict"], spurious["verdict"]) == (verdict, "fail")
     # The spur is 40 dB under full scale, and the signal is backed off by 9 to 14 dB.
     assert -31 < spurious["worst"]["level_dbc"] < -26
@@ -90,10 +92,10 @@ def test_a_sweep_passes_a_clean_signal_if_the_converters_can_show_it_and_finds_a
 
 
 @pytest.mark.parametrize(("bench", "fault"), [("pluto", "short"), ("usrp", "underflow")], indirect=["bench"])
-def test_lost_samples_give_no_verdict_and_leave_the_transmitter_off(bench, fault, tmp_path):
+def test_lost_samples_give_no_verdict_and_leave_the_transmitter_off(bench, fault, sweep):
     inject(bench, fault)
-    status, out, err = sweep(bench, tmp_path)
-    assert (status, out, "samples were lost" in err) == (4, "", True), err
+    outcome = sweep(f"rx_gain_db = {bench.rx_gain_db}")
+    assert (outcome.status, outcome.out, "samples were lost" in outcome.err) == (4, "", True), outcome.err
     assert not bench.emissions()
 
 
@@ -113,12 +115,12 @@ def test_a_hail_of_signals_leaves_the_transmitter_off(bench, ending):
 
 
 @emulated
-def test_off_silences_what_a_kill_left_on(bench):
+def test_off_silences_what_a_kill_left_on(bench, band2):
     with on_the_air(bench) as process:
         process.kill()
     assert "gain" in bench.emissions()
-    status, _, err = run("off", "--radio", bench.tx_uri)
-    assert (status, err, bench.emissions()) == (0, "", set())
+    outcome = band2("off", "--radio", bench.tx_uri)
+    assert (outcome.status, outcome.err, bench.emissions()) == (0, "", set())
 
 
 def test_a_stock_pluto_is_refused_before_it_transmits(make_pluto, band2, tmp_path):
@@ -143,3 +145,23 @@ def test_without_consent_a_pluto_captures_two_channels_but_is_not_touched_to_tra
 def test_once_means_once(pluto, band2):
     assert band2(*transmit(pluto), "--once", "--allow-transmit").status == 0
     assert ([gain_db for gain_db, _ in pluto.emulator.sent_once], pluto.emissions()) == ([-20], set())
+
+
+def test_a_failure_to_switch_off_is_told_once(pluto, band2):
+    pluto.emulator.faults[f"refuse {pluto_emulator.POWERDOWN}"] = 1000
+    outcome = band2("off", "--radio", pluto.tx_uri)
+    assert (outcome.status, outcome.err.lower().count("still be on"), outcome.err.count(pluto.tx_uri)) == (4, 1, 1)
+
+
+@pytest.mark.parametrize("duration", ["2.08s", "3s"])
+def test_two_channels_that_overfill_a_pluto_are_refused_before_it_is_tuned(make_pluto, band2, duration):
+    pluto = make_pluto(pluto_emulator.unlocked, pluto_emulator.with_two_receivers)
+    options = "--frequency=98M", f"--duration={duration}", "--channels=2", "-o", "heard"
+    assert "captures at most" in band2("capture", "--radio", pluto.rx_uri, *options).refusal()
+    assert pluto_emulator.RATE not in dict(pluto.emulator.writes)
+
+
+@pytest.mark.parametrize("bench", ["pluto"], indirect=True)
+def test_a_loop_that_bypasses_the_mixers_passes(bench, sweep, monkeypatch):
+    monkeypatch.setattr(pluto_emulator, "_turning", lambda cycles_per_sample, count: 1)
+    assert sweep().status == 0

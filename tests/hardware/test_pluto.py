@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from band2_hardware import pluto as package
-from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
+from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError, StillOnError
 from band2_hardware.pluto import library
 from band2_hardware.pluto.driver import PlutoDriver
 from band2_hardware.radio import Loop, Tuning
@@ -156,7 +156,7 @@ def test_what_exceeds_a_buffer_is_refused(make_pluto):
         with pytest.raises(RadioSettingError, match="holds"):
             rx.receive(2**24)
         rx.tune_rx(replace(pluto.rx_tuning(rx), channels=2))
-        with pytest.raises(RadioSettingError, match=r"holds 2\.09 s of 2 channels"):
+        with pytest.raises(RadioSettingError, match="holds"):
             take(rx, 2**23)
 
 
@@ -252,7 +252,7 @@ def test_every_step_of_switching_off_is_taken_even_if_one_fails(pluto, fault, le
     with pluto.transmitter() as tx:
         tx.transmit(tone())
         pluto.emulator[TONES[3]], pluto.emulator.faults[fault] = "0.5", 2
-        with pytest.raises(RadioFaultError, match="may still be on"):
+        with pytest.raises(StillOnError):
             tx.stop_tx()
         assert pluto.emissions() == {left}
     assert not pluto.emissions()
@@ -319,7 +319,7 @@ def test_an_unplugged_radio_is_not_said_to_be_off(pluto):
     tx.transmit(tone())
     pluto.emulator.server.unplug()
     for stop in (tx.stop_tx, tx.close):
-        with pytest.raises(RadioFaultError, match="may still be on"):
+        with pytest.raises(StillOnError):
             stop()
 
 

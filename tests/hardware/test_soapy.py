@@ -11,11 +11,13 @@ import pytest
 
 from band2_hardware import soapy
 from band2_hardware.backends import open_pair, open_radio
-from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
+from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError, StillOnError
 from band2_hardware.radio import Range, Tuning
 from band2_hardware.real import radio
+from band2_hardware.real.period import store_period
 from band2_hardware.soapy import library, streaming
-from band2_hardware.soapy.device import Stream
+from band2_hardware.soapy.device import Status, Stream
+from band2_hardware.soapy.driver import SoapyDriver
 from tests.hardware.benches import HACKRFS, TX_LO_HZ, level_dbfs, loop_of, take, tone
 
 both = pytest.mark.parametrize("bench", ["hackrf", "usrp"], indirect=True)
@@ -142,7 +144,7 @@ def test_an_unplugged_radio_is_a_fault_and_not_a_crash(bench, monkeypatch):
     monkeypatch.setattr(streaming, "STALL_S", 0.1)
     bench.emulator.fault("unplugged")
     for use in (tx.stop_tx, lambda: tx.tune_tx(bench.tx_tuning(tx)), tx.close):
-        with pytest.raises(RadioFaultError, match="may still be on"):
+        with pytest.raises(StillOnError):
             use()
 
 
@@ -287,7 +289,7 @@ def test_a_write_that_hangs_still_gets_the_gain_down_and_is_not_called_off(usrp,
     while ["hung"] not in usrp.emulator.events("host"):
         time.sleep(0.01)
     monkeypatch.setattr(streaming, "STALL_S", 0)
-    with pytest.raises(RadioFaultError, match="may still be on"):
+    with pytest.raises(StillOnError):
         tx.close()
     assert "gain" not in usrp.emissions()
 
@@ -303,6 +305,21 @@ def test_any_other_receiver_works_within_its_ranges(usrp, driver, fastest_hz):
         rx.stop_tx()
         with pytest.raises(RadioSettingError, match="no transmitter"):
             rx.tune_tx(Tuning(98e6, 2e6, 0))
+
+
+def test_a_module_that_never_blocks_is_not_flooded():
+    taken = []
+    sink = SimpleNamespace(
+        dtype=np.dtype(np.float32),
+        write=lambda samples, flags=0: taken.append(samples.shape[1]) or taken[-1],
+        event=lambda: Status.TIMEOUT,
+    )
+    started_s, period = time.monotonic(), store_period(tone(), None)
+    with period.store:
+        sender = streaming.Sender(sink, period, 1e6, SoapyDriver.queueing)
+        time.sleep(0.1)
+        assert sender.stop()
+    assert 0 < sum(taken) / 1e6 < 2.5 + 2 * (time.monotonic() - started_s)
 
 
 @pytest.mark.parametrize("samples", [np.zeros((1, 8, 2)), np.zeros((1, 8, 2), np.float32)[:, ::2], np.zeros(8, "f")])

@@ -153,3 +153,10 @@ def test_the_rate_rises_to_hold_the_span_and_a_narrow_receiver_keeps_its_lo_out(
         limits = replace(bench.rx_limits, usable_share=0.5)
     assert choose_rate([limits], ANY_SYSTEM) * 0.5 / 2 > 2 * 664e3
     assert 500e3 < rx_offset_hz(Channel.of(SYSTEMS["fm"].parts({})), 0.8 * 2.4e6 / 2) < 960e3 - 100e3
+
+
+def test_a_warning_about_the_transmitter_is_stored_with_the_capture(tmp_path):
+    with open_bench("sim:seed=1", "sim:") as bench:
+        bench.tx._info = replace(bench.tx.info, warnings=("its gaps go unreported",))
+        recording = loopback(bench, system_stimulus("drm-4qam"), 98e6, tmp_path / "x", rx=RxSettings(0.01))
+    assert "its gaps go unreported" in recording.provenance.notes

@@ -147,6 +147,12 @@ class TestWithoutThePage:
         (tmp_path / "lab").mkdir()
         band2("transmit", "drm-16qam", "--radio", "file:lab/x", "--frequency", "98M", "--duration", "60ms")
         assert band2("sweep", plan('rx = "file:x"', name="lab/plan.toml"), "-o", "out").status == 0
+        band2("transmit", "drm-4qam", "--radio", "file:lab/x", "--frequency", "98M", "--duration", "60ms")
+        assert "has changed" in band2("sweep", "lab/plan.toml", "-o", "out", "--resume").refusal()
+
+    def test_a_signal_too_weak_to_judge_is_traced_to_the_default_gain(self, band2, plan):
+        outcome = band2("sweep", plan('tx = "sim:"\nrx = "sim:loss_db=70"'), "-o", "out")
+        assert (outcome.status, "no gains_db" in outcome.out) == (3, True)
 
     @pytest.mark.parametrize("method", ["subtract_floor", "cross_correlate"])
     def test_it_captures_for_longer_where_that_settles_a_point(self, band2, plan, method):

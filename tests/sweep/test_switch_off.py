@@ -9,18 +9,16 @@ import pytest
 PROGRAM = """
 import os, signal, sys
 from band2.sweep.switch_off import ending_with, switch_off
+from band2_hardware.errors import StillOnError
 
 first, second, broken = map(int, sys.argv[1:])
 
 class Transmitter:
-    class info:
-        uri = "sim:"
-
     def stop_tx(self):
         if second:
             os.kill(os.getpid(), second)
         if broken:
-            raise OSError("unplugged")
+            raise StillOnError("sim:", "unplugged")
         print("off", flush=True)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

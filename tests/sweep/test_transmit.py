@@ -16,6 +16,7 @@ from band2.sweep.stimulus import file_stimulus, system_stimulus
 from band2.sweep.transmit import TxSettings, plan_tx
 from band2.waveforms.waveform import make_waveform
 from band2_hardware import backends
+from band2_hardware.errors import StillOnError
 from band2_hardware.sim.radio import SimRadio
 
 REAL = "pluto:ip:127.0.0.1:9"
@@ -49,6 +50,8 @@ def test_an_answer_at_the_prompt_decides():
         ("hd-mp9", "--frequency", "107.9M"),
         ("hd-mp9", "--frequency", "87.6M", "--set", "side=lower"),
         ("fm", "--frequency", "121.5M"),
+        ("fm", "--frequency", "107.9M", "--set", "deviation=150k"),
+        ("hd-mp11", "--frequency", "107.801M"),
     ],
 )
 def test_a_channel_that_leaves_the_band_is_refused_before_any_radio_is_opened(band2, untouched, arguments):
@@ -67,7 +70,7 @@ def test_the_separate_flag_allows_a_test_elsewhere_at_the_lowest_gain(band2):
     assert (radio["gain_db"], radio["center_hz"]) == (-40, 432.4e6)
 
 
-@pytest.mark.parametrize("system", ["fm", "hd-mp1", "ravis-250"])
+@pytest.mark.parametrize("system", ["fm", "hd-mp1", "hd-mp11", "ravis-250"])
 def test_the_lo_and_the_image_stay_in_the_band_on_every_channel(system):
     stimulus = system_stimulus(system)
     with open_bench("sim:", None) as bench:
@@ -114,7 +117,7 @@ def test_an_unfit_recording_is_refused(band2, samples, said):
 
 def test_off_switches_off_and_a_failure_is_shouted(band2, monkeypatch):
     def unplugged(self, drain=False):
-        raise OSError("no such device")
+        raise StillOnError("sim:", "no such device")
 
     assert band2("off", "--radio", "sim:").status == 0
     monkeypatch.setattr(SimRadio, "stop_tx", unplugged)

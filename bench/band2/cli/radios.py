@@ -12,7 +12,7 @@ from band2.errors import InputError
 
 def command(
     uri: Annotated[str | None, typer.Argument(metavar="[URI]", help="Open this radio and show its ranges.")] = None,
-    search: Annotated[bool, typer.Option("--search", help="Look for devices, on USB and on the network.")] = False,
+    search: Annotated[bool, typer.Option("--search", help="Look for devices on USB.")] = False,
     response: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the response of a sim: notch, as .s2p or .csv.")
     ] = None,

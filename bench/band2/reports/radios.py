@@ -25,9 +25,9 @@ def render_backends(backends: Sequence[Mapping[str, Any]]) -> Group:
     searched = [each for each in backends if each["devices"] is not None]
     lines += [line(f"Found {uri}") for each in searched for uri in each["devices"]]
     if not searched:
-        lines.append(line("--search looks for devices, and band2 radios URI shows what one can do."))
+        lines.append(line("--search looks for devices on USB, and band2 radios URI shows what one can do."))
     elif not any(each["devices"] for each in searched):
-        lines.append(line("No device was found."))
+        lines.append(line("No device was found on USB."))
     return Group(table(("URI", "Example", "State", "Radio"), rows), line(), *lines)
 
 

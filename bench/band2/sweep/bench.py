@@ -9,7 +9,7 @@ from band2.errors import InputError
 from band2.sweep.media import Files
 from band2.sweep.receive import limits_of
 from band2.sweep.safety import Consent, check_consent
-from band2.sweep.switch_off import StillOnError, ending_with
+from band2.sweep.switch_off import ending_with
 from band2_hardware.backends import open_pair, open_radio, parse_uri
 from band2_hardware.radio import PathLimits, Radio, Tuning
 
@@ -71,16 +71,7 @@ def open_bench(
     if tx:
         check_consent(tx, consent)
     radios = ExitStack()
-
-    def close() -> None:
-        try:
-            radios.close()
-        except Exception as error:
-            if tx and parse_uri(tx)[0].real:
-                raise StillOnError(tx, error) from error
-            raise
-
-    with ending_with(close):
+    with ending_with(radios.close):
         pair: tuple[Radio | None, Radio | None]
         if tx and rx:
             pair = radios.enter_context(open_pair(tx, rx, allow_transmit=True, media=media))

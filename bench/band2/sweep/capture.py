@@ -87,7 +87,7 @@ def plan_rx(bench: Bench, frequency_hz: float, channel: Channel, settings: RxSet
     gain_db = limits.gain_db.low if settings.gain_db is None else settings.gain_db
     tuning = Tuning(lo_hz, rate_hz, gain_db, settings.channels, signal_hz=frequency_hz)
     check_tuning(tuning, limits, f"the receiver of {rx.info.uri}")
-    longest_s = min(receive.longest_capture_s(rx, rate_hz * settings.channels), LONGEST_CAPTURE_S)
+    longest_s = min(receive.longest_capture_s(rx, rate_hz, settings.channels), LONGEST_CAPTURE_S)
     if settings.duration_s > longest_s:
         raise InputError(
             f"{rx.info.name} captures at most {format_duration(longest_s)} unbroken at {format_rate(rate_hz)}; "
@@ -201,7 +201,8 @@ class _Take:
         radios = {"rx": describe(bench.receiver, bench.rx_limits, tuning)}
         notes = (*bench.receiver.info.warnings, *self._span_notes(tuning))
         if sent:
-            radios["tx"], notes = describe(sent.radio, bench.tx_limits, sent.tuning), sent.notes + notes
+            radios["tx"] = describe(sent.radio, bench.tx_limits, sent.tuning)
+            notes = tuple(dict.fromkeys([*sent.notes, *sent.radio.info.warnings, *notes]))
         at_lowest = tuning.gain_db <= bench.rx_limits.gain_db.low
         cure = "fit more attenuation" if at_lowest else "lower the receiver's gain or fit more attenuation"
         faults = (f"the receiver clipped {tally.clipped} samples at a gain of {tuning.gain_db:g} dB; {cure}",)

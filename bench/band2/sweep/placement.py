@@ -15,8 +15,11 @@ MASK_REACH_HZ = 500e3
 LEAST_LO_OFFSET_HZ = 600e3
 LO_GUARD_HZ = 35e3
 """Between an LO and the graded span, for the skirt of its line and a reference that is 25 ppm out."""
-RX_LO_APART_HZ = 20e3
-"""An AD936x's quadrature tracking misbehaves when its two LOs coincide."""
+RX_LO_APART_HZ = 200.0
+"""An AD936x's quadrature tracking misbehaves with its two LOs within 10 Hz.
+
+They are no further apart than this, so that a loop that bypasses the mixers still returns the signal inside its mask.
+"""
 SECOND_LOOK_HZ = 30e3
 """How much further the receiver's LO moves to show which spurs are its own."""
 _EDGE_HZ = 10e3
@@ -34,14 +37,17 @@ class Channel:
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "Channel":
-        """
-        >>> channel = Channel.of(SYSTEMS["hd-mp1"].parts({}))
-        >>> round(channel.high_hz), round(channel.reach_hz)
-        (198881, 663881)
+        """Return the nominal channel, to the nearest kilohertz.
+
+        The flat top of a 100 kHz HD Radio block ends 73 Hz beyond ±200 kHz, and its last subcarrier well inside.
+
+        >>> channel = Channel.of(SYSTEMS["hd-mp11"].parts({}))
+        >>> channel.high_hz, round(channel.reach_hz)
+        (200000.0, 650073)
         """
         return cls(
-            min(part.offset_hz - part.half_width_hz for part in parts),
-            max(part.offset_hz + part.half_width_hz for part in parts),
+            round(min(part.offset_hz - part.half_width_hz for part in parts), -3),
+            round(max(part.offset_hz + part.half_width_hz for part in parts), -3),
             max(abs(part.offset_hz) for part in parts) + MASK_REACH_HZ,
         )
 

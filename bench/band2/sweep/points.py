@@ -13,11 +13,12 @@ from band2.emissions.decision import DecisionRule
 from band2.emissions.mask import BUILT_IN, Mask, load_mask
 from band2.errors import InputError
 from band2.quantities import format_frequency
+from band2.recordings.reading import input_files
 from band2.recordings.recording import Provenance
 from band2.recordings.response import read_response
 from band2.sharing.scan_request import ScanRequest
 from band2.sweep.capture import RxSettings, subject_of
-from band2.sweep.media import Files
+from band2.sweep.media import Files, file_of
 from band2.sweep.plan import Plan, Scanning, SystemEntry, read_plan
 from band2.sweep.safety import Consent, check_band, check_path_loss
 from band2.sweep.stimulus import Stimulus, system_stimulus
@@ -137,6 +138,8 @@ def _schedule(path: Path, plan: Plan) -> Schedule:
     named = [value for _, options in entries.values() for value in options.values() if isinstance(value, Path)]
     scan_response = _beside(folder, plan.scan.path) if plan.scan and plan.scan.path else None
     scans = _scans(plan.scan, scan_response, points, subjects) if plan.scan else {}
+    if replayed := file_of(plan.radios.rx):
+        named += [file for file in input_files(folder / replayed) if file.is_file()]
     digest = _digest(plan, [*named, *filter(None, [own_mask, response, scan_response])])
     return Schedule(path, plan, points, subjects, stimuli, mask, response, limits, scans, digest)
 

@@ -48,8 +48,8 @@ def datatype_for(rx: Radio) -> str:
     return "cf32_le" if bits is None or bits > 16 else "ci8" if bits <= 8 else "ci16_le"
 
 
-def longest_capture_s(rx: Radio, rate_hz: float) -> float:
-    return ((limits_of(rx).max_samples or math.inf) - _settle_samples(rx, rate_hz)) / rate_hz
+def longest_capture_s(rx: Radio, rate_hz: float, channels: int = 1) -> float:
+    return ((limits_of(rx).max_samples or math.inf) / channels - _settle_samples(rx, rate_hz)) / rate_hz
 
 
 def settled(rx: Radio, tuning: Tuning, duration_s: float) -> Iterator[Samples]:

@@ -18,6 +18,7 @@ from band2.recordings.recording import Provenance, Recording
 from band2.sharing.composition import Interferer, least_rate_hz, synthesise, with_interferers
 from band2.sweep.placement import ANY_SYSTEM, Channel
 from band2.systems.catalogue import SYSTEMS
+from band2.systems.fm.parameters import MAX_DEVIATION_HZ
 from band2.waveforms.levels import backed_off
 from band2.waveforms.waveform import Synthesis
 
@@ -58,9 +59,11 @@ def system_stimulus(
 
     trial = make(least_rate_hz(system, settings, interferers), 1e-3)
     name = f"{trial.name} with its interferers" if interferers else trial.name
-    channel = Channel.of(trial.parts)
-    # A user's mask may run further than the supplement's.
-    channel = replace(channel, reach_hz=max(channel.reach_hz, trial.least_rate_hz / 2))
+    nominal = Channel.of(trial.parts)
+    # FM outgrows its channel by what it over-deviates, and a user's mask may run further than the supplement's.
+    over_hz = max(0.0, trial.provenance.options.get("deviation", 0.0) - MAX_DEVIATION_HZ)
+    reach_hz = max(nominal.reach_hz, trial.least_rate_hz / 2)
+    channel = Channel(nominal.low_hz - over_hz, nominal.high_hz + over_hz, reach_hz)
     return Stimulus(name, channel, trial.provenance, lambda *request: make(*request).signal)
 
 

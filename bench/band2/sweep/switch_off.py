@@ -8,31 +8,18 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from band2_hardware.errors import RadioFaultError
+from band2_hardware.errors import StillOnError
 from band2_hardware.radio import Radio
 
 _SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
-
-
-class StillOnError(RadioFaultError):
-    """A transmitter could not be switched off."""
-
-    def __init__(self, uri: str, cause: BaseException) -> None:
-        super().__init__(
-            f"THE TRANSMITTER MAY STILL BE ON: switching {uri} off failed ({cause}); "
-            f"run band2 off --radio {uri}, or cut its power"
-        )
 
 
 def switch_off(tx: Radio) -> None:
     """Silence a transmitter, with a second try if the first fails."""
     try:
         tx.stop_tx()
-    except Exception:
-        try:
-            tx.stop_tx()
-        except Exception as error:
-            raise StillOnError(tx.info.uri, error) from error
+    except StillOnError:
+        tx.stop_tx()
 
 
 @contextmanager

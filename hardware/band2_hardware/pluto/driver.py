@@ -199,12 +199,6 @@ class PlutoDriver(Driver):
     def capture(self, count: int, tuning: Tuning) -> Generator[Samples, None, None]:
         if self._on_air and abs(self._on_air.center_hz - tuning.center_hz) <= limits.LO_SPACING_HZ:
             raise RadioSettingError(f"{self.info.uri} misbehaves with both LOs on one frequency; move one of them")
-        most = limits.BUFFER_SAMPLES // tuning.channels - limits.SETTLING_SAMPLES
-        if count > most:
-            raise RadioSettingError(
-                f"{self.info.uri} holds {most / tuning.sample_rate_hz:.2f} s of {tuning.channels} channels at this "
-                "rate; capture for less time"
-            )
         end = limits.SETTLING_SAMPLES + count
         parts = self._fill_buffer(end + end % 2, tuning)
         for start in range(limits.SETTLING_SAMPLES, end, BLOCK_SAMPLES):

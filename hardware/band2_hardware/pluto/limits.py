@@ -32,4 +32,5 @@ TX = PathLimits(
     max_power_dbm=8,
     max_samples=BUFFER_SAMPLES,
 )
-RX = replace(TX, gain_db=Range(-1, 73, 1), max_power_dbm=2.5, max_samples=BUFFER_SAMPLES - SETTLING_SAMPLES)
+# Each of two channels has its settling samples in the buffer.
+RX = replace(TX, gain_db=Range(-1, 73, 1), max_power_dbm=2.5, max_samples=BUFFER_SAMPLES - 2 * SETTLING_SAMPLES)

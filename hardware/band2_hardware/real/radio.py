@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal, TypeAlias, TypeVar
 
-from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
+from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError, StillOnError
 from band2_hardware.limits import check_tuning
 from band2_hardware.radio import Loop, PathLimits, Radio, RadioInfo, Samples, Tuning
 from band2_hardware.real.deadlines import Job, Relay
@@ -28,12 +28,14 @@ SLOWEST_LINK_HZ = 0.5e6
 """Samples a second that are allowed for loading a period into a radio."""
 BLOCKS_AHEAD = 64
 
-CHECK_THE_LINK = "check its cable and power, and that no other program holds it"
-UNPLUG = "it may still be on"
+
+def _cause(error: Exception) -> str:
+    # libiio calls both a dropped link and a silent one a broken pipe.
+    return "it does not answer" if isinstance(error, BrokenPipeError) else " ".join(str(error).split())
 
 
 @contextmanager
-def _faults(uri: str, doing: str, cure: str = CHECK_THE_LINK) -> Iterator[None]:
+def _faults(uri: str, doing: str) -> Iterator[None]:
     """Turn whatever a client library raises, which in pyadi-iio is a bare Exception, into one line."""
     try:
         yield
@@ -42,11 +44,10 @@ def _faults(uri: str, doing: str, cure: str = CHECK_THE_LINK) -> Iterator[None]:
     except SamplesLostError as error:
         raise SamplesLostError(f"{uri}: {error}") from error
     except Exception as error:
-        # libiio calls both a dropped link and a silent one a broken pipe.
-        cause = "it does not answer" if isinstance(error, BrokenPipeError) else " ".join(str(error).split())
+        cause = _cause(error)
         # A driver that knows the cure has put it after a semicolon.
-        advised = "; " in cause and cure == CHECK_THE_LINK
-        raise RadioFaultError(f"{uri}: could not {doing}: {cause}{'' if advised else f'; {cure}'}") from error
+        cure = "" if "; " in cause else "; check its cable and power, and that no other program holds it"
+        raise RadioFaultError(f"{uri}: could not {doing}: {cause}{cure}") from error
 
 
 def _unwind_on_ending_signals() -> None:
@@ -138,8 +139,10 @@ class RealRadio(Radio):
         finally:
             self._stopped.set()
             period, self._period = self._period, None
-            with _faults(self._uri, "switch off", UNPLUG):
+            try:
                 Job(self._switch_off).result(CALL_S, shielded=True)
+            except Exception as error:
+                raise StillOnError(self._uri, _cause(error)) from error
             self._known_off = True
             if period:
                 period.store.close()
@@ -166,7 +169,7 @@ class RealRadio(Radio):
     def receive(self, count: int) -> Iterator[Samples]:
         tuning = self._tuning("rx")
         self._require_free_receiver()
-        self._check_length("rx", count)
+        self._check_length("rx", count * tuning.channels)
         return self._receive(count, tuning)
 
     def _receive(self, count: int, tuning: Tuning) -> Iterator[Samples]:

@@ -16,6 +16,8 @@ from band2_hardware.soapy.device import END_BURST, Status, Stream
 
 STALL_S = 3.0
 """A stream that moves no sample for this long has died."""
+LEAD_S, TOP_SPEED = 1.0, 2.0
+"""A module that takes all it is offered gets a head start, then this multiple of its rate. No radio is held back."""
 BURST_END_SAMPLES = 1024
 MOST_EVENTS = 64
 """Events taken in one go: a device may have another every time."""
@@ -83,7 +85,9 @@ class Sender:
 
     def _repeat(self) -> None:
         period, size, sent = self._period, self._queueing.block_samples, 0
-        while not self._stopping.is_set():
+        due_s = time.monotonic() - LEAD_S
+        while not self._stopping.wait(max(0.0, due_s - time.monotonic())):
+            due_s += self._block_s / TOP_SPEED
             block, left = period.read(sent, size), period.length - sent % period.length
             last = (period.once or self._draining.is_set()) and left <= size
             # Only whole blocks leave a HackRF.
