@@ -50,3 +50,47 @@ def test_a_damaged_response_loads_or_is_refused(tmp_path_factory, name, at, cut,
     except InputError as error:
         outcome = name in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("Return Loss (dB),Insertion Loss (dB)", "25,3"),
+        ("S21 Phase (deg),S21 (dB)", "-45,-3"),
+        ("S21 Mag,S21 (dB)", "0.708,-3"),
+    ],
+)
+def test_the_transmission_in_decibels_is_picked_among_other_columns(tmp_path, heading, row):
+    path = tmp_path / "path.csv"
+    path.write_text(f"Frequency (MHz),{heading}\n97,{row}\n99,{row}\n")
+    assert list(read_response(path).gain_db) == [-3, -3]
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "cause"),
+    [
+        ("re:Trc1_S21,im:Trc1_S21", "0.5,-0.5", "no column of transmission"),
+        ("S11 (dB)", "-25", "no column of transmission"),
+        ("S21 Mag", "0.708", "ratio or decibels"),
+        ("gain_db", "nan", "no numbers"),
+    ],
+)
+def test_what_is_not_transmission_in_decibels_is_refused(tmp_path, heading, row, cause):
+    path = tmp_path / "path.csv"
+    path.write_text(f"Frequency (MHz),{heading}\n97,{row}\n99,{row}\n")
+    with pytest.raises(InputError, match=cause):
+        read_response(path)
+
+
+def test_rows_after_a_repeated_frequency_are_not_dropped_as_noise_parameters(tmp_path):
+    path = tmp_path / "path.s2p"
+    path.write_text("# MHz S DB\n" + "".join(f"{f} -30 0 -3 0 -3 0 -30 0\n" for f in (96, 97, 97, 98, 99, 100, 101)))
+    with pytest.raises(InputError, match="repeated"):
+        read_response(path)
+
+
+def test_a_touchstone_file_of_too_many_lines_is_refused(tmp_path):
+    path = tmp_path / "path.s2p"
+    path.write_text("10\n" * 2_000_001)
+    with pytest.raises(InputError, match="limit of 2,000,000 lines"):
+        read_response(path)

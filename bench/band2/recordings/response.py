@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,18 @@ import numpy as np
 from band2.dsp.signal import Floats
 from band2.errors import InputError
 from band2.recordings.trace import FREQUENCY_UNITS
-from band2.recordings.traces.cells import MAX_BYTES
-from band2.recordings.traces.table import read_table
+from band2.recordings.traces.cells import MAX_BYTES, MAX_LINES, MAX_VALUES, over_limit
+from band2.recordings.traces.table import Table, read_table
 from band2.text import read_text
 
 _UNITS = {unit.lower(): scale for unit, scale in FREQUENCY_UNITS.items()}
 _TWO_PORT_ROW = 9
+_NOISE_ROW = 5
 _MOST_GAIN_DB = 300.0
+_TRANSMISSION = re.compile(r"(?i)s21|gain|loss|atten")
+_LOSS = re.compile(r"(?i)loss|atten")
+_ANOTHER_QUANTITY = re.compile(r"(?i)return|refl|swr|s11|s22|phase|angle|deg|delay")
+_LINEAR = re.compile(r"(?i)(?<![a-z])(?:re|im|real|imag|imaginary|lin|linear|linmag)(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +53,11 @@ def read_response(path: Path) -> Response:
 
 
 def _touchstone(path: Path) -> tuple[Floats, Floats]:
-    lines = [line.partition("!")[0].strip().lower() for line in read_text(path, MAX_BYTES).splitlines()]
-    options = next((line[1:].split() for line in lines if line.startswith("#")), [])
+    text = read_text(path, MAX_BYTES)
+    if text.count("\n") > MAX_LINES:
+        raise over_limit(str(path), MAX_LINES, "lines")
+    lines = [line.partition("!")[0].strip().lower() for line in text.split("\n")]
+    options = next((line[1:200].split() for line in lines if line.startswith("#")), [])
     keywords = {
         key: value.strip() for key, _, value in (line[1:].partition("]") for line in lines if line.startswith("["))
     }
@@ -59,37 +68,66 @@ def _touchstone(path: Path) -> tuple[Floats, Floats]:
     if "[network data]" in lines:
         lines = lines[lines.index("[network data]") + 1 :]
         lines = lines[: next((index for index, line in enumerate(lines) if line.startswith("[")), None)]
-    try:
-        numbers = np.array(
-            " ".join(line for line in lines if not line.startswith("#")).replace(",", ".").split(), float
-        )
-    except ValueError as error:
-        raise InputError(f"{path} has a value that is no number ({str(error)[-40:]}); export it again") from error
-    # Noise parameters may follow the S parameters, and begin where the frequency stops rising.
-    falls = np.flatnonzero(np.diff(numbers[::_TWO_PORT_ROW]) <= 0)
-    count = (falls[0] + 1) * _TWO_PORT_ROW if len(falls) else len(numbers)
-    if count % _TWO_PORT_ROW or (len(numbers) - count) % 5:
-        raise InputError(
-            f"{path} does not have {_TWO_PORT_ROW} numbers for each frequency; it may be cut short, so export it again"
-        )
-    rows = numbers[:count].reshape(-1, _TWO_PORT_ROW)
+    rows = _two_port_rows(path, " ".join(line for line in lines if not line.startswith("#")))
     first, second = rows[:, 5:7].T if keywords.get("two-port data order") == "12_21" else rows[:, 3:5].T
     with np.errstate(all="ignore"):
         gain_db = first if "db" in options else 20 * np.log10(np.hypot(first, second) if "ri" in options else first)
         return rows[:, 0] * next((_UNITS[word] for word in options if word in _UNITS), 1e9), gain_db
 
 
+def _two_port_rows(path: Path, text: str) -> Floats:
+    words = islice(re.finditer(r"\S+", text.replace(",", ".")), MAX_VALUES + 1)
+    try:
+        numbers = np.fromiter((float(word[0]) for word in words), float)
+    except ValueError as error:
+        raise InputError(f"{path} has a value that is no number ({str(error)[-40:]}); export it again") from error
+    if len(numbers) > MAX_VALUES:
+        raise over_limit(str(path), MAX_VALUES, "values")
+    # Noise parameters may follow the S parameters, and begin where the frequency stops rising.
+    frequencies = numbers[::_TWO_PORT_ROW]
+    falls = np.flatnonzero(frequencies[1:] <= frequencies[:-1])
+    count = (falls[0] + 1) * _TWO_PORT_ROW if len(falls) else len(numbers)
+    noise_frequencies = numbers[count::_NOISE_ROW]
+    if np.any(noise_frequencies[1:] <= noise_frequencies[:-1]):
+        raise InputError(f"{path} has rows that are incomplete, repeated or out of order; export it again")
+    if count % _TWO_PORT_ROW or (len(numbers) - count) % _NOISE_ROW:
+        raise InputError(
+            f"{path} does not have {_TWO_PORT_ROW} numbers for each frequency; it may be cut short, so export it again"
+        )
+    return numbers[:count].reshape(-1, _TWO_PORT_ROW)
+
+
+def _gain_column(path: Path, table: Table) -> int:
+    """Choose the column of transmission in decibels: a network analyser exports much else beside it."""
+    usable = [
+        column
+        for column, name in enumerate(table.names)
+        if column != table.frequency_column and not _ANOTHER_QUANTITY.search(name) and not _LINEAR.search(name)
+    ]
+    if not usable:
+        raise InputError(f"{path} has no column of transmission in dB; export S21 in dB, or as .s2p")
+    return max(
+        usable, key=lambda column: (bool(_TRANSMISSION.search(table.names[column])), table.units[column] == "dB")
+    )
+
+
 def _table(path: Path) -> tuple[Floats, Floats]:
     table = read_table(path)
-    others = [column for column in range(len(table.names)) if column != table.frequency_column]
-    named = [column for column in others if re.search(r"(?i)s21|gain|loss|atten", table.names[column])]
-    column = (named or others)[0]
-    values = table.values[:, column]
-    if not named and np.nanmedian(values) > 0:
+    column = _gain_column(path, table)
+    name, values = table.names[column], table.values[:, column]
+    if not np.isfinite(values).any():
+        raise InputError(f"{path} has no numbers in its column of gain; mend the file")
+    if not _TRANSMISSION.search(name) and np.nanmedian(values) > 0:
         raise InputError(
             f"{path} holds positive decibels, which could be gain or loss; head that column gain_db or loss_db"
         )
-    is_loss = re.search(r"(?i)loss|atten", table.names[column])
+    if (
+        re.search(r"(?i)s21|mag", name)
+        and "db" not in f"{name} {table.units[column]}".lower()
+        and np.nanmin(values) >= 0
+    ):
+        raise InputError(f"{path} has a positive S21 that could be a ratio or decibels; give it in dB, headed gain_db")
+    is_loss = _LOSS.search(name)
     if is_loss and np.nanmedian(values) < 0:
         raise InputError(f"{path} has a column of loss that is negative; if it is S21, head it gain_db")
     unit = table.units[table.frequency_column]

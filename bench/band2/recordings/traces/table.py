@@ -16,6 +16,8 @@ from band2.recordings.traces.dialects import PLAIN, Dialect
 from band2.recordings.traces.header import settings_in, units_in
 
 MAX_TEXT_LINES = 100_000
+MAX_TEXT_CHARACTERS = 1_000_000
+"""Text is searched for every setting, which is far slower than reading points."""
 MAX_HEADER_LINES = 5000
 MAX_TABLES = 1000
 MAX_COLUMNS = 64
@@ -120,7 +122,7 @@ class _Scanner:
         self.frequency_column = 0
         self.number: int | None = None
         self.near_miss: tuple[int, str] | None = None
-        self.text_lines = self.values = 0
+        self.text_lines = self.text_characters = self.values = 0
 
     def take(self, place: int, cells: list[str]) -> None:
         point = self._as_point(cells) if self.in_data else None
@@ -151,8 +153,8 @@ class _Scanner:
         return cells if self.open or sum(map(_stands_for_number, cells[:MAX_COLUMNS])) > 1 else None
 
     def _take_text(self, place: int, cells: list[str]) -> None:
-        self._count_text_line()
         line = (" " if self.sheet.delimiter == " " else "\t").join(cells)[:_LONGEST_TEXT]
+        self._count_text(line)
         if self.open and self.in_data and _is_damaged_point(cells) and "\n" in self.sheet.text[place : place + 999]:
             raise self.sheet.error(place, f"has no readable frequency in {line[:40]!r}; mend or remove that line")
         if self.in_data and not self.near_miss and quantity(cells[0]):
@@ -172,8 +174,11 @@ class _Scanner:
         if self.dialect.data_after and re.match(self.dialect.data_after, line, re.IGNORECASE):
             self.in_data = True
 
-    def _count_text_line(self) -> None:
+    def _count_text(self, line: str) -> None:
         self.text_lines += 1
+        self.text_characters += len(line)
+        if self.text_characters > MAX_TEXT_CHARACTERS:
+            raise over_limit(self.sheet.source, MAX_TEXT_CHARACTERS, "characters of text beside its points")
         if self.text_lines > MAX_TEXT_LINES:
             raise over_limit(self.sheet.source, MAX_TEXT_LINES, "lines of text")
         if self.text_lines > MAX_HEADER_LINES and not self.drafts:
