@@ -291,3 +291,14 @@ def test_a_plain_table_keeps_its_columns_names_and_units(tmp_path):
     table = read_table(tmp_path / "cable.csv")
     assert (table.names, table.units) == (("Frequency (MHz)", "Loss (dB)", "Phase"), ("MHz", "dB", None))
     np.testing.assert_array_equal(table.values, [[88, 0.5, -10], [108, 0.75, np.nan]])
+
+
+def test_a_column_of_minima_is_read_only_on_request(read):
+    text = "Frequency (Hz),Amplitude Min(dBm),Amplitude Max(dBm)\n"
+    text += "".join(f"{hz},{db - 20},{db}\n" for hz, db in zip(HZ, DB, strict=True))
+    assert_spectrum(read(text))
+    assert_spectrum(read(text, trace_number=1), DB - 20)
+
+
+def test_unnamed_columns_may_have_the_level_first(read):
+    assert_spectrum(read("Spectrum,Roof\n" + "".join(f"{db},{hz}\n" for hz, db in zip(HZ, DB, strict=True))))

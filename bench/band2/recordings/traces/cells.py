@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -100,6 +101,7 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+@lru_cache(maxsize=1024)
 def unit_named(text: str) -> str | None:
     """Return the frequency or level unit that `text` spells, if it is one."""
     # A micro sign that was saved in another code page arrives as any one or two odd characters.

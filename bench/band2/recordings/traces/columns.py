@@ -14,6 +14,7 @@ from band2.recordings.traces.points import FILLER_DB
 from band2.recordings.traces.table import Table
 
 _NO_LEVEL = re.compile(r"(?i)\b(?:index|idx|no|nr|point|bin|time|date|limit|mask|margin|phase|freq\w*)(?:\b|_)|^#$")
+_MINIMUM = re.compile(r"(?i)(?<![a-z])min(?:imum|[ _-]?hold)?(?![a-z])")
 _LISTED_BY_COLUMN = ("detector", "trace_mode", "math")
 
 
@@ -40,7 +41,7 @@ def trace_columns(tables: Sequence[Table], dialect: Dialect) -> list[Column]:
     if dialect.data_after is None:
         # Nothing marks where the points start, so a short table beside a long one is a list of markers or settings.
         longest = max(len(table.values) for table in tables)
-        tables = [_past_row_numbers(table) for table in tables if 10 * len(table.values) > longest]
+        tables = [_level_first(_past_row_numbers(table)) for table in tables if 10 * len(table.values) > longest]
     columns: list[Column] = []
     for table in tables:
         indices = _level_indices(table)[: 1 if dialect.one_trace_a_table else None]
@@ -55,11 +56,11 @@ def trace_columns(tables: Sequence[Table], dialect: Dialect) -> list[Column]:
 
 
 def choose(columns: Sequence[Column], number: int | None, source: str) -> Column:
-    """Return the trace with this number, or the first that is filled."""
+    """Return the trace with this number, or the first that is filled. A minimum, which hides emissions, comes last."""
     filled = [column for column in columns if column.filled]
     if not filled:
         raise InputError(f"{source} holds no measured level; export a trace that has been swept")
-    for column in filled:
+    for column in sorted(filled, key=lambda column: bool(_MINIMUM.search(column.table.names[column.index]))):
         if number in (None, column.number):
             return column
     raise InputError(f"{source} has no filled trace {number}; pass --trace-number with one of {numbers(filled)}")
@@ -96,3 +97,12 @@ def _past_row_numbers(table: Table) -> Table:
     count, second = table.values[:, 0], table.values[:, 1]
     counts = count[0] in (0, 1) and (count[1:] == count[:-1] + 1).all()
     return replace(table, frequency_column=1) if counts and (second[1:] > second[:-1]).all() else table
+
+
+def _level_first(table: Table) -> Table:
+    """Swap two columns with no units if the first goes negative and the second rises through what no level is."""
+    if table.values.shape[1] != 2 or table.frequency_column or any(table.units):
+        return table
+    first, second = table.values.T
+    swapped = (first < 0).any() and second[0] > FILLER_DB and (second[1:] > second[:-1]).all()
+    return replace(table, values=table.values[:, ::-1], names=("", "")) if swapped else table
