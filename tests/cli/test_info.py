@@ -1,9 +1,11 @@
 import hashlib
+import io
 import json
 
 import numpy as np
 import pytest
 
+from band2.reports.console import console
 from tests.needs import REFERENCE, reference
 from tests.recordings.samples import CONTAINERS, DATA, SAMPLES, capture, iq_tar, meta, save
 
@@ -106,3 +108,10 @@ def test_text_from_a_file_stays_text(band2, tmp_path):
     text = band2("info", save(tmp_path, {"x.sigmf-meta": metadata, "x.sigmf-data": DATA})).out
     assert r"[red]a\x1b[2J" in text
     assert "2, at 2 centres" in text
+
+
+def test_letters_that_the_output_cannot_encode_are_spelled_out(monkeypatch):
+    output = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr("sys.stdout", output)
+    console().print("Zürich.cf32")
+    assert output.buffer.getvalue() == b"Z\\xfcrich.cf32\n"

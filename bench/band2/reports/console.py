@@ -1,5 +1,6 @@
 """The pieces that every terminal report is made of. Users' text is never read as markup or control codes."""
 
+import io
 import math
 import sys
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,9 @@ _PIPE_WIDTH = 160
 
 def console() -> Console:
     """Return a console on standard output. In a pipe, lines of text are left unwrapped so that they can be searched."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name may hold letters that the output's encoding lacks, as in a pipe on Windows.
+        sys.stdout.reconfigure(errors="backslashreplace")
     terminal = sys.stdout.isatty()
     return Console(markup=False, emoji=False, highlight=False, width=None if terminal else _PIPE_WIDTH)
 
