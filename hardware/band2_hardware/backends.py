@@ -12,7 +12,7 @@ from band2_hardware.errors import RadioSettingError
 
 if TYPE_CHECKING:
     from band2_hardware.media import Media
-    from band2_hardware.radio import Radio
+    from band2_hardware.radio import Radio, RadioInfo
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,14 @@ def open_pair(
             tx = radios.enter_context(open_radio(tx_uri, allow_transmit=allow_transmit, media=media))
         if isinstance(tx, SimRadio) and isinstance(rx, SimRadio):
             rx.listen_to(tx)
-        elif not rx.info.full_duplex and (tx is rx or (tx.info.serial and tx.info.serial == rx.info.serial)):
-            raise RadioSettingError(
-                f"{rx.info.name} is half duplex and cannot hear itself; use a second radio as the receiver"
-            )
+        elif tx is rx or (tx.info.serial and tx.info.serial == rx.info.serial):
+            check_full_duplex(rx.info)
         yield tx, rx
+
+
+def check_full_duplex(info: "RadioInfo") -> None:
+    """Refuse a radio as its own receiver if it cannot do both at once."""
+    if not info.full_duplex:
+        raise RadioSettingError(
+            f"{info.name} is half duplex and cannot hear itself; use a second radio as the receiver"
+        )

@@ -1,9 +1,11 @@
-"""What a real radio can put out and what damages it, known from its URI before it is opened."""
+"""What a real radio can do, what it can put out and what damages it, known from its URI before it is opened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from band2_hardware.backends import parse_uri
+from band2_hardware.pluto import check_address
 from band2_hardware.pluto import limits as pluto
+from band2_hardware.radio import PathLimits, RadioInfo
 from band2_hardware.soapy import device_arguments
 from band2_hardware.soapy.device import Direction
 from band2_hardware.soapy.limits import KNOWN
@@ -33,3 +35,15 @@ def rating(uri: str) -> Rating:
     return Rating(
         Rating.output_dbm if output_dbm is None else output_dbm, Rating.damage_dbm if damage_dbm is None else damage_dbm
     )
+
+
+def best_of_its_kind(uri: str) -> RadioInfo | None:
+    """Return the most that any radio at this URI can do, or None if only the radio can say. A bad URI is refused."""
+    backend, address = parse_uri(uri)
+    if backend.name == "pluto":
+        check_address(address)
+        return RadioInfo(uri, "A Pluto", "real", pluto.TX, replace(pluto.RX, channels=2), True, shared_rate=True)
+    if backend.name == "soapy" and device_arguments(address)["driver"] == "hackrf":
+        tx, rx = (PathLimits(**KNOWN["hackrf"][direction]) for direction in (Direction.TX, Direction.RX))
+        return RadioInfo(uri, "A HackRF", "real", tx, rx, full_duplex=False)
+    return None

@@ -83,8 +83,11 @@ def test_a_waveform_is_computed_once_and_before_the_radio_starts(bench):
     assert passes == [set()]
 
 
-@emulated
-@pytest.mark.parametrize(("ending", "status"), [(None, 0), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("bench", "ending", "status"),
+    [("pluto", None, 0), ("hackrf", None, 0), ("usrp", None, 0), ("pluto", signal.SIGTERM, 143)],
+    indirect=["bench"],
+)
 def test_a_script_that_never_closes_its_radio_still_switches_off_and_exits_cleanly(bench, ending, status):
     command = [sys.executable, "-c", CARELESS_SCRIPT, bench.tx_uri, str(bench.tx_gain_db)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as script:

@@ -91,3 +91,19 @@ def test_only_the_meaning_of_a_plan_and_its_files_make_its_digest(plan, tmp_path
 
     assert digest() == digest(encoding="utf-16", frequencies='["98,0 MHz"] # the same')
     assert len({digest(), digest(b"b"), digest(seed=1)}) == 3
+
+
+@pytest.mark.parametrize(
+    ("uri", "keys", "said"),
+    [
+        ("pluto:ip:127.0.0.1:9", {"gains_db": [-10, 5]}, "use -89.75 to 0 dB"),
+        ("pluto:ip:127.0.0.1:9", {"duration": '"9s"'}, "captures at most"),
+        ("pluto:ip:", {}, "does not name one radio"),
+        ("soapy:driver=hackrf", {}, "half duplex"),
+    ],
+)
+def test_what_no_radio_of_a_kind_can_do_is_refused_before_one_is_opened(band2, plan, monkeypatch, uri, keys, said):
+    monkeypatch.setattr(backends.Backend, "driver", lambda self: pytest.fail("a radio was opened"))
+    path = plan(f'tx = "{uri}"\nrx = "{uri}"\npath_loss_db = 40', **keys)
+    for flags in (["--dry-run"], ["-o", "out", "--allow-transmit"]):
+        assert said in band2("sweep", path, *flags).refusal()

@@ -123,7 +123,10 @@ class TestWithoutThePage:
         first, second = sorted(Path("out/points").iterdir())
         written = first.stat().st_mtime_ns
         second.write_bytes(second.read_bytes()[:1000])
+        for name in (".report.html.1.partial", ".notes.1.partial"):
+            Path("out", name).touch()
         assert band2("sweep", path, "-o", "out", "--resume").status == 0
+        assert [file.name for file in Path("out").glob(".*.partial")] == [".notes.1.partial"]
         assert ([each["point"] for each in results()], first.stat().st_mtime_ns) == ([1, 2, 3], written)
         assert (len(list(Path("out/captures").iterdir())), Path("out/.work").exists()) == (6, False)
 

@@ -166,7 +166,7 @@ def schedule_text(schedule: Schedule) -> Group:
         for each in schedule.points
     ]
     expected = format_duration(schedule.expected_s)
-    unchecked = [line("No real radio was opened, so their ranges are checked only when the run starts.")]
+    unchecked = [line("No real radio was opened, so the ranges that each reports are checked when the run starts.")]
     return Group(
         table((">No.", "Signal", ">Frequency", ">Gain dB"), rows),
         line(),

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 from band2.errors import InputError
 from band2.sweep.media import Files
 from band2.sweep.receive import limits_of
 from band2.sweep.safety import Consent, check_consent
 from band2.sweep.switch_off import ending_with
-from band2_hardware.backends import open_pair, open_radio, parse_uri
+from band2_hardware.backends import check_full_duplex, open_pair, open_radio, parse_uri
 from band2_hardware.radio import PathLimits, Radio, Tuning
+from band2_hardware.ratings import best_of_its_kind
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,17 @@ def open_bench(
             radio = radios.enter_context(open_radio(tx or rx or "", allow_transmit=bool(tx), media=media))
             pair = (radio, None) if tx else (None, radio)
         yield Bench(pair[0], pair[1], consent, files)
+
+
+def paper_bench(tx: str | None, rx: str, consent: Consent) -> Bench | None:
+    """Return a bench to plan against, whose radios have only their `info`, if their URIs tell what that is."""
+    infos = {uri: best_of_its_kind(uri) for uri in (tx, rx) if uri}
+    radios = {uri: cast(Radio, SimpleNamespace(info=info)) for uri, info in infos.items() if info}
+    if len(radios) < len(infos):
+        return None
+    if tx == rx:
+        check_full_duplex(radios[rx].info)
+    return Bench(radios[tx] if tx else None, radios[rx], consent)
 
 
 def describe(radio: Radio, limits: PathLimits, tuning: Tuning | None = None) -> dict[str, Any]:

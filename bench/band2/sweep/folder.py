@@ -117,8 +117,7 @@ def holding(path: Path, schedule: Schedule, *, resume: bool) -> Iterator[Folder]
         try:
             # Another run may have come and gone since the first look.
             check_folder(folder, resume=resume)
-            for partial in (*path.glob(".*.partial"), *path.glob(f"{_POINTS}/.*.partial")) if resume else ():
-                partial.unlink()
+            _remove_partial_files(path)
             yield folder
         finally:
             if (path / RUN).exists():
@@ -151,6 +150,13 @@ def check_folder(folder: Folder, *, resume: bool) -> None:
         )
     if run["band2"] != __version__:
         raise InputError(f"the run in {path} began with band2 {run['band2']}; finish it with that, or start afresh")
+
+
+def _remove_partial_files(path: Path) -> None:
+    """Remove what a killed run left half-written, and nobody else's files."""
+    ours = [*(f".{name}.*.partial" for name in (PLAN, RUN, RESULTS, JUNIT, REPORT)), f"{_POINTS}/.*.partial"]
+    for partial in [file for pattern in ours for file in path.glob(pattern)]:
+        partial.unlink()
 
 
 def _lock(file: IO[bytes], path: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from band2.errors import InputError
-from band2.sweep.bench import Bench, describe, open_bench
+from band2.sweep.bench import Bench, describe, open_bench, paper_bench
 from band2.sweep.capture import channel_of, plan_rx
 from band2.sweep.folder import Folder
 from band2.sweep.measuring import Measuring
@@ -56,6 +56,8 @@ def run_sweep(
     """Measure the points that `folder` lacks, saving each as it ends. `wait` asks the operator to do something."""
     schedule, remaining = folder.schedule, folder.remaining()
     if remaining:
+        if schedule.real_radios:
+            rehearse(schedule, consent)
         with open_bench(schedule.plan.radios.tx, schedule.plan.radios.rx, consent, schedule.files) as bench:
             check_points(bench, schedule)
             radios = {"rx": describe(bench.receiver, bench.rx_limits)}
@@ -68,10 +70,13 @@ def run_sweep(
 
 
 def rehearse(schedule: Schedule, consent: Consent) -> None:
-    """Check a plan against its radios' ranges, unless that would mean opening a real one."""
+    """Check a plan against its radios' ranges, as far as that can be done without opening a real one."""
+    tx, rx = schedule.plan.radios.tx, schedule.plan.radios.rx
     if not schedule.real_radios:
-        with open_bench(schedule.plan.radios.tx, schedule.plan.radios.rx, consent, schedule.files) as bench:
+        with open_bench(tx, rx, consent, schedule.files) as bench:
             check_points(bench, schedule)
+    elif on_paper := paper_bench(tx, rx, consent):
+        check_points(on_paper, schedule)
 
 
 def check_points(bench: Bench, schedule: Schedule) -> None:

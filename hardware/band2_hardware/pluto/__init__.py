@@ -10,17 +10,21 @@ from band2_hardware.radio import Radio
 from band2_hardware.real.deadlines import Job
 from band2_hardware.real.radio import CALL_S, RealRadio
 
-__all__ = ["missing", "open_radio", "search"]
+__all__ = ["check_address", "missing", "open_radio", "search"]
 
 
-def open_radio(address: str, *, allow_transmit: bool) -> Radio:
-    """Open the Pluto at a libiio URI, with its transmitter off."""
-    # Given less than this, libiio searches USB and the network and takes whatever answers.
+def check_address(address: str) -> None:
+    """Given less than a whole URI, libiio searches USB and the network and takes whatever answers."""
     if not re.fullmatch(r"(ip|usb|serial):(?!:\d*$)[!-~]+|local:", address):
         raise RadioSettingError(
             f"pluto:{address} does not name one radio; give its address, such as pluto:ip:192.168.2.1 or "
             "pluto:usb:1.4.5"
         )
+
+
+def open_radio(address: str, *, allow_transmit: bool) -> Radio:
+    """Open the Pluto at a libiio URI, with its transmitter off."""
+    check_address(address)
     if lack := missing():
         raise RadioFaultError(lack)
     return RealRadio(

@@ -25,7 +25,7 @@ MEDDLED = "its settings have changed; check its power, and stop any other progra
 
 def _path(link: Link, nominal: PathLimits, lo: str) -> PathLimits:
     stock = link.context.attrs.get("ad9361-phy,model", "").startswith("ad9363")
-    tuning = available(link.output(lo), "frequency") or (limits.STOCK_HZ if stock else limits.UNLOCKED_HZ)
+    tuning = available(link.output(lo), "frequency") or (limits.STOCK_HZ if stock else nominal.frequency_hz)
     advice = limits.UNLOCKING if tuning.low >= limits.STOCK_HZ.low else ""
     return replace(nominal, frequency_hz=replace(tuning, step=0), frequency_advice=advice)
 

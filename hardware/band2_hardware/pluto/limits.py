@@ -14,6 +14,7 @@ LO_SPACING_HZ = 10
 
 STOCK_HZ = Range(325e6, 3800e6)
 UNLOCKED_HZ = Range(70e6, 6000e6)
+UNLOCKED_TX_HZ = Range(46_875_001, 6000e6)
 UNLOCKING = (
     "a stock Pluto does not reach Band II. Its owner can unlock it once, in its own shell (ssh root@192.168.2.1), with "
     "'fw_setenv attr_name compatible', 'fw_setenv attr_val ad9364', 'fw_setenv compatible ad9364' and 'reboot'. "
@@ -23,7 +24,7 @@ UNLOCKING = (
 # Both paths use one buffer in the radio's memory, so the link sets no limit. Up to 20 MS/s, pyadi-iio's FIR filter is
 # flat within 0.1 dB over 90 % of the rate; the analogue filter takes some of that.
 TX = PathLimits(
-    frequency_hz=UNLOCKED_HZ,
+    frequency_hz=UNLOCKED_TX_HZ,
     sample_rate_hz=Range(521e3, 20e6),
     gain_db=Range(-89.75, 0, 0.25),
     preferred_rate_hz=4e6,
@@ -33,4 +34,10 @@ TX = PathLimits(
     max_samples=BUFFER_SAMPLES,
 )
 # Each of two channels has its settling samples in the buffer.
-RX = replace(TX, gain_db=Range(-1, 73, 1), max_power_dbm=2.5, max_samples=BUFFER_SAMPLES - 2 * SETTLING_SAMPLES)
+RX = replace(
+    TX,
+    frequency_hz=UNLOCKED_HZ,
+    gain_db=Range(-1, 73, 1),
+    max_power_dbm=2.5,
+    max_samples=BUFFER_SAMPLES - 2 * SETTLING_SAMPLES,
+)
