@@ -171,3 +171,11 @@ def test_multiplex_power_is_the_highest_over_any_minute():
     for index, gain in enumerate([0.1] * 50 + [2] * 30 + [1] * 30 + [0.1] * 70):
         meter.add(gain * second, 0.0, 100 * index, 18_000)
     assert meter.power_dbr == pytest.approx(10 * np.log10(2.5), abs=0.01)
+
+
+@pytest.mark.parametrize(("baud", "shift_hz", "ones"), [(100, 30e3, 0.5), (1200, 3e3, 0.8), (9600, 20e3, 0.5)])
+def test_slow_keying_is_not_broadcast_fm(baud, shift_hz, ones):
+    bits = np.random.default_rng(0).random(baud // 5) < ones
+    frequency_hz = np.repeat(np.where(bits, shift_hz, -shift_hz), 480_000 // baud)
+    samples = np.exp(2j * np.pi * np.cumsum(frequency_hz) / 480e3)
+    assert RECEIVER.identify(Tuning(Signal.from_array(samples, 480e3))) is None

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from band2.dsp.filters import filtered, lowpass
 from band2.dsp.mixing import shift
@@ -31,6 +32,8 @@ WIDE_TOP_HZ = 100e3
 SETTLING_S = 4e-3
 """All the filters of the receiver together reach no further than this to either side."""
 _LEAST_RATE_HZ = 60e3
+_LEAST_SPREAD = 1.25
+"""Of kurtosis less squared skewness, which is 1 for any two levels, 1.5 for a sine and about 3 for a programme."""
 _PROBES, _PROBE_S, _STEP_S = 6, 0.06, 0.01
 
 
@@ -73,6 +76,8 @@ class _Probe:
     frequency_hz: Floats
     modulation_hz2: Floats
     error_hz2: Floats
+    two_levels: bool
+    """Whether the frequency keeps to two values."""
 
     def error(self, low_hz: float, high_hz: float) -> float:
         return float(self.error_hz2[(self.frequency_hz >= low_hz) & (self.frequency_hz < high_hz)].sum())
@@ -97,7 +102,8 @@ def acquire(tuning: Tuning) -> Channel | None:
     pilot_hz2 = probe.excess(PILOT_HZ - PILOT_CAPTURE_HZ, PILOT_HZ + PILOT_CAPTURE_HZ)
     has_pilot = pilot_hz2 > max(LEAST_DEVIATION_HZ**2, probe.excess(PILOT_HZ + 500, PILOT_HZ + 3000))
     # Without a pilot nothing but RDS lies above the audio, as it would for fast frequency-shift keying.
-    if total_hz2 < LEAST_DEVIATION_HZ**2 or (not has_pilot and probe.excess(23e3, 53e3) > 0.1 * total_hz2):
+    keyed = probe.two_levels or probe.excess(23e3, 53e3) > 0.1 * total_hz2
+    if total_hz2 < LEAST_DEVIATION_HZ**2 or (keyed and not has_pilot):
         return None
     wide = probe.excess(MULTIPLEX_TOP_HZ + 1e3, WIDE_TOP_HZ) > LEAST_DEVIATION_HZ**2
     return Channel(probe.signal, offset_hz, probe.pass_hz, WIDE_TOP_HZ if wide else MULTIPLEX_TOP_HZ, has_pilot)
@@ -132,12 +138,24 @@ def _probe(pass_hz: float, signal: Signal) -> _Probe | None:
     if not excerpts:
         return None
     steps = np.stack([phase_steps(samples, signal.rate_hz) for samples in excerpts])
+    two_levels = _has_two_levels(steps.real, signal.rate_hz)
     window = np.hanning(size).astype(np.float32)
     means = steps @ window / window.sum()
     steps = (steps - means[:, None]) * (window / np.sqrt(window @ window / 2))
     modulation, error = (np.abs(np.fft.rfft(part, norm="ortho")) ** 2 for part in (steps.real, steps.imag))
     frequency_hz = bin_frequencies(size, signal.rate_hz)
-    return _Probe(pass_hz, signal, float(np.median(means.real)), frequency_hz, modulation.mean(0), error.mean(0))
+    carrier_hz = float(np.median(means.real))
+    return _Probe(pass_hz, signal, carrier_hz, frequency_hz, modulation.mean(0), error.mean(0), two_levels)
+
+
+def _has_two_levels(frequency_hz: NDArray[np.floating], rate_hz: float) -> bool:
+    # Running sums over a quarter of the pilot's period shed most of the noise and keep the shape of the audio.
+    span = max(1, round(rate_hz / (4 * PILOT_HZ)))
+    sums = np.cumsum(frequency_hz, dtype=np.float64)
+    levels = sums[span:] - sums[:-span]
+    levels = (levels - levels.mean()) / max(float(levels.std()), 1e-9)
+    squares = levels * levels
+    return bool(np.mean(squares * squares) - np.mean(squares * levels) ** 2 < _LEAST_SPREAD)
 
 
 def _is_steady(samples: Samples) -> bool:
