@@ -104,6 +104,23 @@ def test_an_unmarked_seam_is_counted_and_spoils_nothing(cut, resume, turn):
     assert "the signal breaks" in analysis.notes[0]
 
 
+def beside_a_neighbour(stronger_db, neighbour_hz):
+    samples = drm(0.4, 960e3)
+    turns = 2j * np.pi * np.arange(len(samples)) / 960e3
+    neighbour = 10 ** (stronger_db / 20) * np.roll(samples, 100_777) * np.exp(neighbour_hz * turns)
+    return analyze(recording((samples * np.exp(300 * turns) + neighbour)[110_000:], 960e3))
+
+
+@pytest.mark.parametrize("neighbour", [(10, 100e3), (20, -100_170)])
+def test_a_stronger_neighbour_of_the_same_system_does_not_pull_the_carrier(neighbour):
+    assert beside_a_neighbour(*neighbour).figures["frequency_error_hz"] == pytest.approx(300, abs=1)
+
+
+def test_a_signal_drowned_by_its_neighbour_gives_no_numbers():
+    analysis = beside_a_neighbour(38, 100e3)
+    assert (analysis.locked, analysis.figures) == (False, {})
+
+
 def test_marked_gaps_and_retunes_are_followed_among_stronger_neighbours():
     rate_hz, count = 960e3, 240_000
     time_s = np.arange(count) / rate_hz

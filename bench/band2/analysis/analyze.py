@@ -45,7 +45,7 @@ def analyze(
     found = found and preferring(found, expected.name if expected else source.provenance.system)
     if found is None:
         problem = _nothing_found(tunings, expected)
-    elif expected and found.system != expected.name:
+    elif expected and found.name != expected.name:
         problem = f"the signal is not {expected.name}. {found.sentence} Check the transmitter, or leave --system out"
     elif reception := receiver(find_system(found.system).family).measure(_watched(tunings, progress), found):
         missed = _missed(tunings, reception)
@@ -53,7 +53,7 @@ def analyze(
         notes = (*_recording_notes(source, tunings, found), *filter(None, [missed]), *reception.notes)
         return replace(result, reception=reception, judgements=judgements, notes=notes)
     else:
-        problem = f"the signal looks like {found.system}, but the receiver could not hold it; record it more strongly"
+        problem = f"the signal looks like {found.name} but could not be held; record it more strongly, or on its own"
     return replace(result, problem=problem, judgements=tuple(limit.judge(None, "no lock") for limit in limits))
 
 
@@ -107,7 +107,7 @@ def _recording_notes(recording: Recording, tunings: Sequence[Tuning], identity: 
         yield "The recording comes from a simulated radio."
     yield from recording.provenance.notes
     yield from (f"The recording is faulty: {fault}." for fault in recording.provenance.faults)
-    if (stored := recording.provenance.system) not in (None, identity.system, *identity.alike):
+    if (stored := recording.provenance.system) not in (None, identity.name, *identity.alike):
         yield f"The recording says that it holds {stored}."
     if skipped := len(recording.stretches) - len(tunings):
         yield f"{skipped} of the {len(recording.stretches)} stretches are tuned elsewhere and were left out."

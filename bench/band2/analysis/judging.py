@@ -25,7 +25,7 @@ def judge(
 
     def doubt(limit: Limit, value: float | None) -> str | None:
         if not limit.applies_to(system):
-            return f"{system} has no such figure"
+            return f"{reception.identity.name} has no such figure"
         if value is None:
             return None
         if faults:

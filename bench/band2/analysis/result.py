@@ -33,7 +33,7 @@ class Analysis:
 
     @property
     def system(self) -> str | None:
-        return self.reception.identity.system if self.reception else None
+        return self.reception.identity.name if self.reception else None
 
     @property
     def figures(self) -> dict[str, float | None]:

@@ -19,6 +19,8 @@ _CONSTELLATION_CELLS = 2500
 _SAFE_DEVIATIONS = 3.0
 """Decisions refine the equaliser only where the noise must reach this many deviations to make one wrong."""
 _POOLED_CARRIERS = 9
+_LEAST_MER_DB = -2.0
+"""Below this, what the receiver follows can be partly an interferer, and its figures are not the signal's."""
 _PEAK_TO_PEAK = 7
 """The range, in standard deviations, of some hundreds of Gaussian values."""
 
@@ -103,6 +105,12 @@ class QualityMeter:
             steps = response[block][APERTURE_CARRIERS:] * response[block][:-APERTURE_CARRIERS].conj()
             self._phase_steps[block][: len(steps)] += symbols * steps * np.sign(steps.sum()).conj()
             sample.add(cells[:, block][orders[:, block] > 0])
+
+    @property
+    def is_held(self) -> bool:
+        """Whether there was a lock firm enough for the figures to be reported."""
+        unnamed = [""] * len(self._layout.blocks)
+        return self.symbols > 0 and combined_mer_db(self.blocks(unnamed)) >= _LEAST_MER_DB
 
     @property
     def measured_s(self) -> float:

@@ -77,17 +77,24 @@ class Sync:
         return max(0, math.floor((end_s + spare_s - self.start_s) * (1 + self.clock_error) / numerology.symbol_s))
 
 
-def guard_correlation(signal: Signal, numerology: Numerology, start_s: float, symbols: int) -> tuple[Samples, float]:
+def guard_correlation(
+    signal: Signal, numerology: Numerology, start_s: float, symbols: int, within_hz: float = math.inf
+) -> tuple[Samples, float]:
     """Correlate samples one useful part apart, over `symbols` periods from `start_s`.
 
     Return the correlation coefficient for each start of a symbol, in even steps through one period, and its standard
-    deviation on noise. What a steady carrier adds to every step is taken off.
+    deviation on noise. What a steady carrier adds to every step is taken off. So is all beyond ±`within_hz`, where a
+    stronger neighbour with symbols of the same shape would put its own timing and frequency in place of the signal's.
     """
     rate_hz, period = signal.rate_hz, numerology.symbol_s * signal.rate_hz
     lag, steps, guard = round(numerology.useful_s * rate_hz), round(period), round(numerology.guard_s * rate_hz)
     starts = np.rint(np.arange(symbols) * period).astype(np.int64)
     run = signal.read(round(start_s * rate_hz), int(starts[-1]) + steps + lag)
     run = run / max(float(np.abs(run).max()), 1e-30)
+    if (share := min(1.0, 2 * within_hz / rate_hz)) < 1:
+        spectrum = fft(np.pad(run, (0, fast_length(len(run)) - len(run))))
+        spectrum[np.abs(np.fft.fftfreq(len(spectrum))) > share / 2] = 0
+        run = ifft(spectrum, overwrite=True)[: len(run)]
     products = sliding_window_view(run[lag:] * run[:-lag].conj(), steps)[starts]
     folded = products.sum(axis=0, dtype=np.complex128)
     folded -= np.median(folded.real) + 1j * np.median(folded.imag)
@@ -95,15 +102,17 @@ def guard_correlation(signal: Signal, numerology: Numerology, start_s: float, sy
     shape = np.sin(np.pi * (np.arange(guard) + 0.5) / guard) / 2 if numerology.windowed else np.ones(guard)
     full_scale = max(float(np.mean(np.abs(run) ** 2)), 1e-30) * symbols * float(shape @ shape)
     correlation = np.correlate(np.concatenate([folded, folded[: guard - 1]]), shape) / full_scale
-    return correlation.astype(np.complex64), 1 / math.sqrt(symbols * float(shape @ shape))
+    return correlation.astype(np.complex64), 1 / math.sqrt(share * symbols * float(shape @ shape))
 
 
-def find_symbols(signal: Signal, numerology: Numerology, start_s: float = 0.0, symbols: int = 64) -> Sync | None:
+def find_symbols(
+    signal: Signal, numerology: Numerology, start_s: float = 0.0, symbols: int = 64, within_hz: float = math.inf
+) -> Sync | None:
     """Return the first whole symbol from `start_s` on, with its frequency modulo one spacing; None if there is none."""
     symbols = min(symbols, math.floor((signal.duration_s - start_s) / numerology.symbol_s))
     if symbols < LEAST_SYMBOLS:
         return None
-    correlation, scatter = guard_correlation(signal, numerology, start_s, symbols)
+    correlation, scatter = guard_correlation(signal, numerology, start_s, symbols, within_hz)
     peak = int(np.abs(correlation).argmax())
     if not abs(correlation[peak]) > _LEAST_SIGNIFICANCE * scatter:
         return None

@@ -56,6 +56,11 @@ class Layout:
         edges = [0, *(np.flatnonzero(np.diff(self.carriers) > 1) + 1).tolist(), len(self.carriers)]
         return tuple(map(slice, edges, edges[1:]))
 
+    @property
+    def edge_hz(self) -> float:
+        """How far the outermost carrier lies from 0 Hz."""
+        return float(np.abs(self.carriers).max()) * self.numerology.spacing_hz
+
     def pilots_from(self, symbol: int, count: int) -> Samples:
         return self.pilots[np.arange(symbol, symbol + count) % len(self.pilots)]
 
@@ -87,7 +92,7 @@ def acquire(signal: Signal, layout: Layout, start_s: float, max_offset_hz: float
     with the layout's at every shift in frequency and in time. A layout that reads the same mirrored is found upright.
     """
     numerology, lag = layout.numerology, layout.pilot_lag
-    if (sync := find_symbols(signal, numerology, start_s, _SEARCH_SYMBOLS)) is None:
+    if (sync := find_symbols(signal, numerology, start_s, _SEARCH_SYMBOLS, layout.edge_hz)) is None:
         return None
     symbols = min(_SEARCH_SYMBOLS, sync.symbols_before(signal.duration_s, numerology))
     reach = math.ceil(max_offset_hz / numerology.spacing_hz)
@@ -147,9 +152,7 @@ def _locked_bursts(signal: Signal, layout: Layout, sync: Sync) -> Iterator[Burst
         burst = equalise(signal, layout, sync, symbols)
         # A search that spans a break finds the timing of one side, which the first symbols may not share.
         checked = symbols if held else LEAST_SYMBOLS
-        if burst and not (
-            _on_time(signal, burst.sync, checked, numerology) and _same_channel(held, burst, sync, layout)
-        ):
+        if burst and not (_on_time(signal, burst.sync, checked, layout) and _same_channel(held, burst, sync, layout)):
             burst = None
         if held:
             yield replace(held, lost=burst is None)
@@ -209,10 +212,10 @@ def equalise(signal: Signal, layout: Layout, sync: Sync, symbols: int) -> Burst 
     return Burst(sync, False, cells / response, pilots, response * from_sync, noise, uncertainty)
 
 
-def _on_time(signal: Signal, sync: Sync, symbols: int, numerology: Numerology) -> bool:
+def _on_time(signal: Signal, sync: Sync, symbols: int, layout: Layout) -> bool:
     """Say whether the guard intervals lie where the pilots put them. Pilots alone fit several timings equally well."""
-    correlation = np.abs(guard_correlation(signal, numerology, sync.start_s, symbols)[0])
-    near = round(numerology.guard_s * signal.rate_hz / 4)
+    correlation = np.abs(guard_correlation(signal, layout.numerology, sync.start_s, symbols, layout.edge_hz)[0])
+    near = round(layout.numerology.guard_s * signal.rate_hz / 4)
     return bool(np.roll(correlation, near)[: 2 * near + 1].max() > _LEAST_GUARD_SHARE * correlation.max())
 
 

@@ -66,11 +66,17 @@ class Identity:
     """Whether the spectrum is inverted, as swapping I and Q makes it; None where the signal cannot show it."""
     alike: tuple[str, ...] = ()
     """Other systems in the catalogue that send this very signal."""
+    unlisted: str | None = None
+    """The signal's own name if the catalogue lacks it, such as "hd-mp3". `system` then only lends it its masks."""
+
+    @property
+    def name(self) -> str:
+        return self.unlisted or self.system
 
     @property
     def sentence(self) -> str:
         mirror = "; its spectrum is mirrored, as when I and Q are swapped" if self.mirrored else ""
-        return f"Found {self.system}: {self.description}{mirror}."
+        return f"Found {self.name}: {self.description}{mirror}."
 
 
 @dataclass(frozen=True)

@@ -220,6 +220,7 @@ def test_other_modes_are_measured_and_said_to_be_so(mode, read_as):
     reception = receive(received(signal, 200_000))
     assert (reception.signalling["mode"], reception.signalling["psmi"], reception.label) == (read_as, mode.psmi, "KQ")
     assert read_as in reception.notes[0]
+    assert (reception.identity.name, reception.identity.system) == (f"hd-{read_as.lower()}", "hd-mp11")
     assert all_figures(reception)["mer_db"] > 60
 
 

@@ -55,7 +55,7 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
         for streams in frame.multiplex_frames:
             for number, bits in enumerate(streams):
                 counters[number].add(bits)
-    if not meter.symbols:
+    if not meter.is_held:
         return None
     counts = {f"stream_{number}": counter.count for number, counter in counters.items()}
     return Reception(

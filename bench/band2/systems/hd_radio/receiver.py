@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from band2.dsp.ofdm_quality import QualityMeter, combined_mer_db
+from band2.dsp.ofdm_quality import QualityMeter
 from band2.dsp.signal import Signal
 from band2.quantities import format_duration
 from band2.systems.hd_radio.decoder import Decoder
@@ -17,8 +17,6 @@ from band2.systems.hd_radio.tallies import Contents, Levels
 from band2.systems.reception import Identity, Receiver, Reception, Tuning
 
 _SURVEY_STEP_S = 0.125
-_LEAST_MER_DB = -5.0
-"""Noise alone breaks the lock before this. Below it, what the receiver follows is partly an interferer."""
 
 
 def identify(tuning: Tuning) -> Identity | None:
@@ -45,11 +43,9 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
             levels.add(burst, host)
             for pdu in decoder.add(burst):
                 contents.add(pdu)
-    if not meter.symbols:
+    if not meter.is_held:
         return None
     blocks = meter.blocks([f"{side} block" for side in sidebands.sides])
-    if combined_mer_db(blocks) < _LEAST_MER_DB:
-        return None
     station = dict(contents.station)
     return Reception(
         identity,
@@ -68,7 +64,9 @@ def _identity(sidebands: Sidebands, mirrored: bool | None, *, host: bool) -> Ide
     mode, side = sidebands.mode, sidebands.sides[0]
     options, beside = {"host": "fm" if host else "none"}, ", with an FM host" if host else ""
     if len(sidebands.sides) == 2:
-        return Identity("hd-mp1" if mode == MP1 else "hd-mp11", f"HD Radio {mode.name}{beside}", options, mirrored)
+        system = "hd-mp1" if mode == MP1 else "hd-mp11"
+        unlisted = None if mode in (MP1, MP11) else f"hd-{mode.name.lower()}"
+        return Identity(system, f"HD Radio {mode.name}{beside}", options, mirrored, unlisted=unlisted)
     system, *alike = ("hd-mp9",) if mode == MP1 else ("hd-mp8", "hd-mp19")
     description = f"the {side} block alone of HD Radio {mode.name}{beside}"
     return Identity(system, description, options | {"side": side}, mirrored, tuple(alike))

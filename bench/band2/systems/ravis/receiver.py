@@ -51,6 +51,8 @@ def measure(tunings: Sequence[Tuning], identity: Identity) -> Reception | None:
             frames += 1
     if not meter.symbols:
         return blind.measure(tunings, width, identity)
+    if not meter.is_held:
+        return None
     [(profile, _)] = votes.most_common(1)
     return Reception(
         identity,
