@@ -52,3 +52,11 @@ def test_anyone_elses_gives_what_needs_no_pilots(system, carriers, offset_hz, pp
 def test_lost_samples_do_not_pass_for_a_clock_error():
     result = analyze(recording(np.delete(plain_ofdm(215, 864, 108, 330), np.s_[126_000:126_300]), RATE)).figures
     assert (result["sync_losses"], result["clock_error_ppm"]) == (1, pytest.approx(0, abs=3))
+
+
+def test_a_stronger_neighbour_does_not_pull_the_carrier_of_a_foreign_signal():
+    samples = plain_ofdm(215, 1800, 225, 140)
+    turns = 2j * np.pi * np.arange(len(samples)) / 800e3
+    neighbour = 10 * np.roll(samples, 50 * 2025 + 30) * np.exp(110e3 * turns)
+    analysis = analyze(recording(samples * np.exp(300 * turns) + neighbour, 800e3))
+    assert analysis.figures["frequency_error_hz"] == pytest.approx(300, abs=1)

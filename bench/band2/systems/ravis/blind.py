@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from band2.dsp.filters import filtered, lowpass
 from band2.dsp.ofdm_symbols import Numerology, Sync, demodulate, find_symbols, guard_correlation
 from band2.dsp.signal import Floats, Signal
 from band2.systems.ravis.parameters import Width
@@ -17,6 +18,7 @@ _LEAST_CORRELATION = 0.5
 _LEAST_EDGE_DB = 3.0
 _EDGE_CARRIERS = 4
 _MAX_CLOCK_ERROR = 1e-3
+_INNER_SLOPE_HZ = 30e3
 _BETA = 0.01
 """The share of the power that lies outside the occupied bandwidth (ITU-R SM.328)."""
 
@@ -41,8 +43,11 @@ def looks(signal: Signal, width: Width) -> Iterator[Look | None]:
     """Cut the signal into even runs, and yield what each shows."""
     total = int(signal.duration_s / width.ofdm.symbol_s) - 1
     runs = max(1, total // _LOOK_SYMBOLS)
+    # The guards of a neighbour would pull the timing and the frequency, so those come from within the band's edges.
+    edge_hz = width.last_carrier / width.ofdm.useful_s + MAX_OFFSET_HZ
+    inner = filtered(signal, lowpass(edge_hz - _INNER_SLOPE_HZ, edge_hz, signal.rate_hz, 55))
     for run in range(runs if total >= _LEAST_SYMBOLS else 0):
-        yield _look(signal, width, run * (total // runs) * width.ofdm.symbol_s, total // runs)
+        yield _look(signal, inner, width, run * (total // runs) * width.ofdm.symbol_s, total // runs)
 
 
 def measure(tunings: Sequence[Tuning], width: Width, identity: Identity) -> Reception | None:
@@ -81,11 +86,11 @@ def measure(tunings: Sequence[Tuning], width: Width, identity: Identity) -> Rece
     return Reception(identity, symbols * symbol_s, figures, notes=notes)
 
 
-def _look(signal: Signal, width: Width, start_s: float, symbols: int) -> Look | None:
+def _look(signal: Signal, inner: Signal, width: Width, start_s: float, symbols: int) -> Look | None:
     shape = numerology(width)
-    if (sync := find_symbols(signal, shape, start_s, symbols)) is None:
+    if (sync := find_symbols(inner, shape, start_s, symbols)) is None:
         return None
-    correlation = np.abs(guard_correlation(signal, shape, start_s, symbols)[0])
+    correlation = np.abs(guard_correlation(inner, shape, start_s, symbols)[0])
     peak, guard = int(correlation.argmax()), round(shape.guard_s * signal.rate_hz)
     around = np.roll(correlation, guard - peak)
     # A guard interval gives one triangle. A tone in an FM programme gives ripples all through the period.
@@ -100,7 +105,7 @@ def _look(signal: Signal, width: Width, start_s: float, symbols: int) -> Look | 
     if lower is None or upper is None or lower != -upper:
         return None
 
-    late_s, fraction_hz = _sharpened(signal, shape, sync, symbols)
+    late_s, fraction_hz = _sharpened(inner, shape, sync, symbols)
     return Look(
         replace(sync, offset_hz=sync.offset_hz + fraction_hz + lower * shape.spacing_hz),
         symbols,
