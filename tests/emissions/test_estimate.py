@@ -88,3 +88,28 @@ def test_memory_does_not_grow_with_the_recording():
         return peak
 
     assert peak_bytes(40) < peak_bytes(8) + 3e6
+
+
+@pytest.mark.parametrize(("rate", "signal_hz"), [(8e6, 0), (20e6, 600e3), (61.44e6, -3e6)])
+def test_at_a_high_rate_the_span_is_flat_and_nothing_from_afar_folds_into_it(rate, signal_hz):
+    scene = Scene(0.012, rate, power_dbfs=0)
+    near = np.array([-745e3, -499e3, 1234.5, 333e3, 745e3])
+    # Strong lines all over the rest of the band: one for each 50 kHz, from the edge of the span outwards.
+    bins = np.zeros(scene.count, complex)
+    far = np.flatnonzero(np.abs(scene.frequency - signal_hz) > 800e3)[:: round(50e3 * 0.012)]
+    bins[far] = np.exp(2j * np.pi * scene.random.random(len(far))) / np.sqrt(len(far))
+    samples = np.fft.ifft(bins, norm="forward") + sum(scene.tone(signal_hz + at, -60) for at in near)
+    spectrum = estimate_spectrum(scene.recording(samples), CENTER_HZ + signal_hz).spectrum
+    assert decibels(np.array([spectrum.between(at - 500, at + 500).max() for at in near])) == pytest.approx(
+        -60, abs=0.04
+    )
+    clear = np.abs(spectrum.offset_hz[:, None] - near).min(axis=1) > 5e3
+    assert decibels(spectrum.level[clear]).max() < -135
+
+
+def test_the_mirror_is_the_level_across_the_receivers_0_hz():
+    for rate in (2.4e6, 20e6):
+        scene = Scene(0.02, rate, power_dbfs=0)
+        estimate = estimate_spectrum(scene.recording(scene.tone(-700e3, -30)), CENTER_HZ + 400e3)
+        assert estimate.spectrum.offset_hz[np.nanargmax(estimate.mirror)] == pytest.approx(300e3, abs=130)
+        assert 10 * np.log10(np.nanmax(estimate.mirror)) == pytest.approx(-30, abs=0.05)

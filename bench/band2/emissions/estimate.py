@@ -3,7 +3,7 @@
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
@@ -12,11 +12,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from band2.dsp.fft import fft
-from band2.dsp.mixing import tone
 from band2.dsp.signal import Floats, Samples
 from band2.emissions.converter import Excursion, quantisation_step
-from band2.emissions.resolution import SCATTER_BANDWIDTH_HZ, ResolutionFilter
+from band2.emissions.periodogram import Batch, Periodogram
+from band2.emissions.resolution import SCATTER_BANDWIDTH_HZ
 from band2.emissions.spectrum import Spectrum
 from band2.errors import InputError
 from band2.quantities import format_frequency
@@ -28,8 +27,6 @@ SLICES = 64
 """The recording is averaged in this many parts, whose differences show the scatter."""
 MOMENTS = 128
 
-_BATCH_SEGMENTS = 8
-"""Eight segments last about 50 ms, which is the averaging time of the history."""
 _LEAST_SAMPLES = 16
 _MOST_THREADS = 4
 
@@ -90,13 +87,12 @@ def estimate_spectrum(
     longest = max(stretch.length for stretch, _ in stretches)
     if longest < _LEAST_SAMPLES:
         raise InputError(f"{recording.source} has no {_LEAST_SAMPLES} samples in a row; capture 250 ms or more")
-    resolution = ResolutionFilter.fitting(recording.sample_rate_hz, longest)
-    stretches = [(stretch, offset) for stretch, offset in stretches if stretch.length >= resolution.size]
-    average = _Average(recording, resolution, stretches, reach_hz, 2 if cross else 1)
-    for done, batch in enumerate(_in_parallel(average.measure, average.batches()), 1):
-        average.add(batch)
+    plan = Periodogram(recording.sample_rate_hz, stretches, reach_hz)
+    average = _Average(recording, plan, 2 if cross else 1)
+    for done, measured in enumerate(_in_parallel(average.measure, plan.batches()), 1):
+        average.add(measured)
         if progress:
-            progress(done / average.batch_count)
+            progress(done / plan.batch_count)
     return average.estimate()
 
 
@@ -128,19 +124,11 @@ def _showing(recording: Recording, frequency_hz: float | None, needed_hz: float)
     )
 
 
-@dataclass(frozen=True)
-class _Job:
-    """Consecutive segments of one stretch."""
-
-    starts: list[int]
-    signal_hz: float
-
-
 @dataclass(frozen=True, eq=False)
-class _Batch:
-    """What a job measured: bin powers for each segment, their mean level, and the other bin powers summed."""
+class _Measured:
+    """A batch's bin powers for each segment, their mean level, and its other bin powers summed."""
 
-    start: int
+    time_s: float
     powers: NDArray[np.float32]
     level: NDArray[np.inexact]
     mirror: NDArray[np.float32]
@@ -152,120 +140,70 @@ class _Batch:
 class _Average:
     """Running sums of segment spectra. `measure` may run in any thread; `add` takes its results in order."""
 
-    def __init__(
-        self,
-        recording: Recording,
-        resolution: ResolutionFilter,
-        stretches: Sequence[tuple[Stretch, float]],
-        reach_hz: float,
-        channels: int,
-    ) -> None:
-        self.recording, self.resolution, self.stretches = recording, resolution, stretches
-        self.channels = recording.channels[:channels]
-        points = max(2, math.ceil(min(reach_hz, recording.sample_rate_hz) / resolution.step_hz))
-        self.offset_hz = np.arange(-points, points + 1, dtype=np.float64) * resolution.step_hz
-        self.reach = points + len(resolution.kernel) // 2
-        counts = [self._segment_count(stretch) for stretch, _ in stretches]
-        self.segment_count = sum(counts)
-        self.batch_count = sum(math.ceil(count / _BATCH_SEGMENTS) for count in counts)
+    def __init__(self, recording: Recording, plan: Periodogram, channels: int) -> None:
+        self.recording, self.plan, self.channels = recording, plan, recording.channels[:channels]
         self.segments_done = self.batches_done = 0
-        self.window: tuple[float, Samples] | None = None
-
-        bins = 2 * self.reach + 1
-        self.slices = np.zeros((min(SLICES, self.segment_count), bins))
+        bins = len(plan.bins)
+        self.slices = np.zeros((min(SLICES, plan.segment_count), bins))
         self.slice_counts = np.zeros(len(self.slices))
-        self.highest = np.zeros((min(MOMENTS, self.batch_count), len(self.offset_hz)), np.float32)
+        self.highest = np.zeros((min(MOMENTS, plan.batch_count), len(plan.offset_hz)), np.float32)
         self.time_s = np.full(len(self.highest), np.inf)
         self.mirror, self.second, self.cross = np.zeros(bins), np.zeros(bins), np.zeros(bins, np.complex128)
         self.excursions = [Excursion(quantisation_step(channel, recording.datatype)) for channel in self.channels]
 
-    def batches(self) -> Iterator[_Job]:
-        """Spread segments evenly from the first sample of each stretch to its last, so that no tail is left out."""
-        for stretch, signal_hz in self.stretches:
-            count, room = self._segment_count(stretch), stretch.length - self.resolution.size
-            batches = math.ceil(count / _BATCH_SEGMENTS)
-            for batch in range(batches):
-                indices = range(batch * count // batches, (batch + 1) * count // batches)
-                yield _Job([stretch.start + index * room // max(1, count - 1) for index in indices], signal_hz)
-
-    def measure(self, job: _Job) -> _Batch:
-        size, first = self.resolution.size, job.starts[0]
-        runs = [np.ascontiguousarray(channel.read(first, job.starts[-1] - first + size)) for channel in self.channels]
-        spectra = [self._transform(run, job) for run in runs]
-        near = [self._bins(rows, 0) for rows in spectra]
-        powers = _power(near[0])
-        mirror = self._bins(spectra[0], round(-2 * job.signal_hz / self.resolution.step_hz))
-        return _Batch(
-            start=first,
+    def measure(self, batch: Batch) -> _Measured:
+        first, *others = spectra = [self.plan.transform(channel, batch) for channel in self.channels]
+        powers = _power(first.near)
+        return _Measured(
+            time_s=batch.first / self.recording.sample_rate_hz,
             powers=powers,
-            level=self.resolution.levels(powers.mean(axis=0)),
-            mirror=_power(mirror).sum(axis=0)[::-1],
-            second=_power(near[1]).sum(axis=0) if len(near) > 1 else 0.0,
-            cross=(near[0] * near[1].conj()).sum(axis=0) if len(near) > 1 else 0.0,
-            excursions=[known.of(run) for known, run in zip(self.excursions, runs, strict=True)],
+            level=self.plan.resolution.levels(powers.mean(axis=0)),
+            mirror=(_power(first.mirror) if batch.signal_hz else powers[:, ::-1]).sum(axis=0),
+            second=_power(others[0].near).sum(axis=0) if others else 0.0,
+            cross=(first.near * others[0].near.conj()).sum(axis=0) if others else 0.0,
+            excursions=[known.of(each.samples) for known, each in zip(self.excursions, spectra, strict=True)],
         )
 
-    def add(self, batch: _Batch) -> None:
+    def add(self, batch: _Measured) -> None:
         for row in batch.powers:
-            part = self.segments_done * len(self.slices) // self.segment_count
+            part = self.segments_done * len(self.slices) // self.plan.segment_count
             self.slices[part] += row
             self.slice_counts[part] += 1
             self.segments_done += 1
-        moment = self.batches_done * len(self.highest) // self.batch_count
+        moment = self.batches_done * len(self.highest) // self.plan.batch_count
         np.maximum(self.highest[moment], batch.level, out=self.highest[moment])
-        self.time_s[moment] = min(self.time_s[moment], batch.start / self.resolution.rate_hz)
+        self.time_s[moment] = min(self.time_s[moment], batch.time_s)
         self.batches_done += 1
         self.mirror += batch.mirror
-        self.second += batch.second
-        self.cross += batch.cross
+        if len(self.channels) > 1:
+            self.second += batch.second
+            self.cross += batch.cross
         self.excursions = [old.merged(new) for old, new in zip(self.excursions, batch.excursions, strict=True)]
 
     def estimate(self) -> Estimate:
-        dc_offsets_hz = sorted({-signal_hz for _, signal_hz in self.stretches})
+        plan, resolution, offset_hz = self.plan, self.plan.resolution, self.plan.offset_hz
+        dc_offsets_hz = sorted({-signal_hz for _, signal_hz in plan.stretches})
         # One step of grace, so that a span which ends exactly at a mask's last point shows it.
-        half_span_hz = self.recording.half_span_hz + self.resolution.step_hz
-        seen = (self.offset_hz >= dc_offsets_hz[-1] - half_span_hz) & (
-            self.offset_hz <= dc_offsets_hz[0] + half_span_hz
-        )
+        half_span_hz = self.recording.half_span_hz + resolution.step_hz
+        seen = (offset_hz >= dc_offsets_hz[-1] - half_span_hz) & (offset_hz <= dc_offsets_hz[0] + half_span_hz)
 
         def mean_level(total: NDArray[np.inexact]) -> Floats:
-            return np.where(seen, np.abs(self.resolution.levels(total)) / self.segment_count, np.nan)
+            return np.where(seen, np.abs(resolution.levels(total)) / plan.segment_count, np.nan)
 
         slices = (self.slices / self.slice_counts[:, None]).astype(np.float32)
         paired = len(self.channels) > 1
         return Estimate(
-            spectrum=Spectrum(self.offset_hz, mean_level(self.slices.sum(axis=0))),
-            slices=np.array([self.resolution.levels(row) for row in slices]),
+            spectrum=Spectrum(offset_hz, mean_level(self.slices.sum(axis=0))),
+            slices=np.array([resolution.levels(row) for row in slices]),
             history=History(self.time_s, self.highest),
             mirror=mean_level(self.mirror),
             second=mean_level(self.second) if paired else None,
             cross=mean_level(self.cross) if paired else None,
             excursions=tuple(self.excursions),
             dc_offsets_hz=tuple(dc_offsets_hz),
-            duration_s=sum(stretch.length for stretch, _ in self.stretches) / self.resolution.rate_hz,
-            segment_s=1 / self.resolution.step_hz,
+            duration_s=sum(stretch.length for stretch, _ in plan.stretches) / self.recording.sample_rate_hz,
+            segment_s=1 / resolution.step_hz,
         )
-
-    def _segment_count(self, stretch: Stretch) -> int:
-        return math.ceil((stretch.length - self.resolution.size) / self.resolution.hop) + 1
-
-    def _transform(self, run: Samples, job: _Job) -> Samples:
-        """Window each segment and transform it. The window also mixes the signal's frequency down to bin 0."""
-        size, known = self.resolution.size, self.window
-        if known is None or known[0] != job.signal_hz:
-            mixer = tone(-job.signal_hz / self.resolution.rate_hz, 0, size)
-            known = self.window = job.signal_hz, mixer * self.resolution.window.astype(np.float32)
-        rows = np.empty((len(job.starts), size), np.complex64)
-        for row, start in zip(rows, job.starts, strict=True):
-            np.multiply(run[start - job.starts[0] :][:size], known[1], out=row)
-        return fft(rows, overwrite=True)
-
-    def _bins(self, spectra: Samples, middle: int) -> Samples:
-        size, count = self.resolution.size, 2 * self.reach + 1
-        first = (middle - self.reach) % size
-        if count > size:
-            return spectra[:, np.arange(first, first + count) % size]
-        return np.concatenate([spectra[:, first : first + count], spectra[:, : max(0, first + count - size)]], axis=1)
 
 
 def _power(bins: Samples) -> NDArray[np.float32]:
@@ -273,11 +211,11 @@ def _power(bins: Samples) -> NDArray[np.float32]:
     return np.square(magnitude, out=magnitude)
 
 
-def _in_parallel(measure: Callable[[_Job], _Batch], jobs: Iterator[_Job]) -> Iterator[_Batch]:
+def _in_parallel(measure: Callable[[Batch], _Measured], jobs: Iterator[Batch]) -> Iterator[_Measured]:
     """Yield the results in order, so that the sums do not depend on the threads, and with few of them in hand."""
     threads = min(_MOST_THREADS, os.cpu_count() or 1)
     with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[_Batch]] = deque(pool.submit(measure, job) for job in islice(jobs, 2 * threads))
+        pending: deque[Future[_Measured]] = deque(pool.submit(measure, job) for job in islice(jobs, 2 * threads))
         while pending:
             batch = pending.popleft().result()
             pending.extend(pool.submit(measure, job) for job in islice(jobs, 1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from band2.emissions.reasons import Cause, Reason
 from band2.emissions.spectrum import Spectrum, ratio
 from band2.errors import InputError
 from band2.quantities import format_frequency
-from band2.recordings.response import Response
+
+if TYPE_CHECKING:
+    from band2.recordings.response import Response
 
 GAIN_TOLERANCE_DB = 0.3
 """The least that the level of a filtered measurement is taken to be uncertain by."""
@@ -23,7 +26,7 @@ MOST_DISAGREEMENT_DB = 3.0
 _CLEAR_OF_NOISE = 100.0
 
 
-def corrected(reading: Reading, response: Response, frequency_hz: float | None) -> Reading:
+def corrected(reading: Reading, response: "Response", frequency_hz: float | None) -> Reading:
     """Add back the loss of a path. Beyond the ends of its table nothing counts as seen."""
     if frequency_hz is None:
         raise InputError(f"the signal's frequency is unknown, so {response.source} cannot be applied; pass --center")

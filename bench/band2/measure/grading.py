@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from band2.emissions.decision import DecisionRule
 from band2.emissions.estimate import REACH_HZ, Progress
@@ -20,8 +20,10 @@ from band2.measure.readings import Request, measure
 from band2.measure.target import choose_target
 from band2.recordings.reading import open_input
 from band2.recordings.recording import Recording
-from band2.recordings.response import read_response
 from band2.recordings.trace import Trace, TraceSettings
+
+if TYPE_CHECKING:
+    from band2.recordings.response import Response
 
 Source: TypeAlias = str | Path | Recording | Trace
 
@@ -68,7 +70,7 @@ def grade(
     rule = DecisionRule.parse(guard_band, uncertainty_db)
     if path is not None and reference_db is not None:
         raise InputError("a stated 0 dBc could be meant before the path or after it; leave out --reference or --path")
-    response = None if path is None else read_response(Path(path))
+    response = None if path is None else _response(path)
     opened = partial(_opened, rate_hz=rate_hz, datatype=datatype, center_hz=center_hz, trace_settings=trace_settings)
     signal = opened(source)
     frequency_hz = _signal_frequency_hz(signal) if frequency_hz is None else frequency_hz
@@ -95,7 +97,7 @@ def grade(
     for each in filtered:
         other = opened(each.source)
         seen = measure(other, opened(each.floor) if each.floor else None, request).reading(layout)
-        restored = corrected(seen, read_response(Path(each.response)), frequency_hz)
+        restored = corrected(seen, _response(each.response), frequency_hz)
         gain_db = _extra_gain_db(signal, other) if each.gain_db is None else each.gain_db
         sidebands.append(levelled(seen, restored, reading, layout, gain_db, other.source))
     if sidebands:
@@ -135,6 +137,12 @@ def _opened(
     return open_input(
         Path(source), rate_hz=rate_hz, datatype=datatype, center_hz=center_hz, trace_settings=trace_settings
     )
+
+
+def _response(path: str | Path) -> "Response":
+    from band2.recordings.response import read_response
+
+    return read_response(Path(path))
 
 
 def _signal_frequency_hz(source: Recording | Trace) -> float | None:

@@ -1,0 +1,84 @@
+"""Decimation by a whole factor ahead of a spectrum, as a matrix product."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from band2.dsp.filters import lowpass
+from band2.dsp.signal import Floats, Samples
+
+ATTENUATION_DB = 135.0
+_OVERSAMPLING = 1.3
+_LEAST_FACTOR = 4
+"""Below this the filter costs more than the shorter FFT saves."""
+_OUTPUTS = 8
+"""Outputs that a row of input makes. More waste work on the matrix's zeros, and fewer leave it too narrow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decimator:
+    """Keeps every `factor`th output of a filter, and only those outputs that the filter fully covers.
+
+    >>> Decimator(np.array([0.5, 0.5]), 2, 1.0)(np.arange(7).astype(np.complex64)).real.tolist()
+    [0.5, 2.5, 4.5]
+    """
+
+    taps: Floats
+    factor: int
+    input_rate_hz: float
+
+    @classmethod
+    def keeping(cls, half_band_hz: float, rate_hz: float, samples: int) -> "Decimator":
+        """Return one that lets no alias into ±`half_band_hz`, or that does nothing if it would not pay.
+
+        Its filter is short because it is not flat: it droops by up to 11 dB, which a spectrum can divide out.
+        """
+        factor = int(rate_hz / (2 * _OVERSAMPLING * half_band_hz))
+        if factor < _LEAST_FACTOR or samples < 1000 * factor:
+            return cls(np.ones(1), 1, rate_hz)
+        return cls(lowpass(0.0, rate_hz / factor - half_band_hz, rate_hz, ATTENUATION_DB), factor, rate_hz)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.input_rate_hz / self.factor
+
+    def outputs(self, inputs: int) -> int:
+        return (inputs - len(self.taps)) // self.factor + 1
+
+    def inputs(self, outputs: int) -> int:
+        """Return the most input samples that give so many outputs."""
+        return outputs * self.factor + len(self.taps) - 1
+
+    def power_gain(self, frequency_hz: Floats) -> Floats:
+        turn = np.exp(2j * np.pi * frequency_hz / self.input_rate_hz)
+        return np.asarray(np.abs(np.polyval(self.taps, turn)) ** 2)
+
+    def __call__(self, samples: Samples) -> Samples:
+        if self.factor == 1:
+            return samples
+        spans, row, _ = self._matrices.shape
+        axes, rows = samples.view(np.float32), 2 * len(samples) // row
+        # The last few rows are padded in a copy of their own, which spares copying all the others.
+        whole = max(0, rows - spans + 1)
+        tail = np.pad(axes[whole * row :], (0, (rows + spans) * row - len(axes)))
+        outputs = np.concatenate([self._filtered(axes[: rows * row], whole), self._filtered(tail, rows + 1 - whole)])
+        return outputs.view(np.complex64).ravel()[: self.outputs(len(samples))]
+
+    def _filtered(self, axes: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+        rows = axes.reshape(-1, self._matrices.shape[1])
+        outputs: NDArray[np.float32] = rows[:count] @ self._matrices[0]
+        for span, matrix in enumerate(self._matrices[1:], 1):
+            outputs += rows[span : span + count] @ matrix
+        return outputs
+
+    @cached_property
+    def _matrices(self) -> NDArray[np.float32]:
+        """What each of the rows that an output spans adds to it, with I and Q in turn as they lie in memory."""
+        row = _OUTPUTS * self.factor
+        spans = math.ceil((row - self.factor + len(self.taps)) / row)
+        room = spans * row - len(self.taps)
+        banded = np.array([np.pad(self.taps, (at, room - at)) for at in range(0, row, self.factor)]).T
+        return np.kron(banded, np.eye(2)).astype(np.float32).reshape(spans, 2 * row, 2 * _OUTPUTS)
