@@ -112,14 +112,21 @@ def test_the_payload_is_never_overwritten(band2):
 def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
     monkeypatch.setattr(levels, "HELD_SAMPLES", 0)
     peaks = []
-    for duration in (1, 1, 6):
+    for duration in (0.4, 2, 10):
         tracemalloc.start()
         recording = generate("drm-4qam", tmp_path / "x", duration_s=duration, datatype="ci8")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert recording.signal.length == 14_400_000
-    assert peaks[2] < peaks[1] + 4e6
+    assert recording.signal.length == 24_000_000
+    # Threads may hold a few blocks more or less. Keeping the further 8 s, even as bytes, would take 38 MB.
+    assert peaks[2] < peaks[1] + 16e6
 
 
 def test_standard_output_is_refused_with_a_name_that_works(band2):
     assert "standard output; name a file, such as signal.sigmf-meta" in band2(*SMALL, "-o", "-").refusal()
+
+
+@pytest.mark.parametrize("extra", ["", "--rate 250k", "--cn 10", "--interferer drm-4qam:200k:0"])
+def test_fm_peaks_at_minus_1_dbfs_with_or_without_company(band2, extra):
+    band2("generate", "fm", "-o", "x", "--duration", "0.1s", *extra.split())
+    assert np.abs(np.fromfile("x.sigmf-data", "<c8")).max() == pytest.approx(10 ** (-1 / 20), abs=1e-4)

@@ -16,6 +16,8 @@ _LEAST_FACTOR = 4
 """Below this the filter costs more than the shorter FFT saves."""
 _OUTPUTS = 8
 """Outputs that a row of input makes. More waste work on the matrix's zeros, and fewer leave it too narrow."""
+_GROUP = 128
+"""Rows in one product. BLAS takes a small one as it lies, where it would first copy a large one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +64,20 @@ class Decimator:
         spans, row, _ = self._matrices.shape
         axes, rows = samples.view(np.float32), 2 * len(samples) // row
         # The last few rows are padded in a copy of their own, which spares copying all the others.
-        whole = max(0, rows - spans + 1)
-        tail = np.pad(axes[whole * row :], (0, (rows + spans) * row - len(axes)))
-        outputs = np.concatenate([self._filtered(axes[: rows * row], whole), self._filtered(tail, rows + 1 - whole)])
+        whole = max(0, rows - spans + 1) // _GROUP * _GROUP
+        rest = -((whole - rows - 1) // _GROUP) * _GROUP
+        tail = np.pad(axes[whole * row :], (0, (whole + rest + spans) * row - len(axes)))
+        outputs = np.concatenate([self._filtered(axes[: rows * row], whole), self._filtered(tail, rest)])
         return outputs.view(np.complex64).ravel()[: self.outputs(len(samples))]
 
     def _filtered(self, axes: NDArray[np.float32], count: int) -> NDArray[np.float32]:
-        rows = axes.reshape(-1, self._matrices.shape[1])
-        outputs: NDArray[np.float32] = rows[:count] @ self._matrices[0]
-        for span, matrix in enumerate(self._matrices[1:], 1):
-            outputs += rows[span : span + count] @ matrix
+        row = self._matrices.shape[1]
+        groups = (
+            axes[span * row : (span + count) * row].reshape(-1, _GROUP, row) for span in range(len(self._matrices))
+        )
+        outputs: NDArray[np.float32] = next(groups) @ self._matrices[0]
+        for rows, matrix in zip(groups, self._matrices[1:], strict=True):
+            outputs += rows @ matrix
         return outputs
 
     @cached_property

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from band2.dsp.parallel import computed_once, in_parallel
 
 Samples: TypeAlias = NDArray[np.complex64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -28,7 +29,7 @@ class Signal:
     rate_hz: float
     length: int
     fetch: Callable[[int, int], Samples]
-    """Return `count` samples from `start`, all within the signal. Callers never write to the result."""
+    """Return `count` samples from `start`, all within the signal. Any thread may call it; none writes to the result."""
     periodic: bool = False
 
     @classmethod
@@ -42,7 +43,7 @@ class Signal:
         cls, frame: Callable[[int], Samples], frame_samples: int, length: int, rate_hz: float, *, periodic: bool
     ) -> "Signal":
         """Join frames of `frame_samples` each (the last may be shorter), made by `frame(index)` when first read."""
-        recent = lru_cache(maxsize=4)(frame)
+        recent = computed_once(frame, kept=4)
 
         def fetch(start: int, count: int) -> Samples:
             pieces = [
@@ -76,6 +77,10 @@ class Signal:
         """Yield the signal once, from start to end."""
         for start in range(0, self.length, size):
             yield self.fetch(start, min(size, self.length - start))
+
+    def blocks_ahead(self, size: int = 2 * BLOCK_SAMPLES) -> Iterator[Samples]:
+        """Yield the signal once, while other threads make the next few blocks."""
+        return in_parallel(lambda start: self.fetch(start, min(size, self.length - start)), range(0, self.length, size))
 
     def to_array(self) -> Samples:
         """Return the whole signal in memory."""

@@ -1,17 +1,14 @@
 """The spectrum of a recording, in one pass and in memory that does not grow with it."""
 
 import math
-import os
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from band2.dsp.parallel import in_parallel
 from band2.dsp.signal import Floats, Samples
 from band2.emissions.converter import Excursion, quantisation_step
 from band2.emissions.periodogram import Batch, Periodogram
@@ -28,7 +25,6 @@ SLICES = 64
 MOMENTS = 128
 
 _LEAST_SAMPLES = 16
-_MOST_THREADS = 4
 
 Progress: TypeAlias = Callable[[float], None]
 
@@ -89,7 +85,7 @@ def estimate_spectrum(
         raise InputError(f"{recording.source} has no {_LEAST_SAMPLES} samples in a row; capture 250 ms or more")
     plan = Periodogram(recording.sample_rate_hz, stretches, reach_hz)
     average = _Average(recording, plan, 2 if cross else 1)
-    for done, measured in enumerate(_in_parallel(average.measure, plan.batches()), 1):
+    for done, measured in enumerate(in_parallel(average.measure, plan.batches()), 1):
         average.add(measured)
         if progress:
             progress(done / plan.batch_count)
@@ -209,14 +205,3 @@ class _Average:
 def _power(bins: Samples) -> NDArray[np.float32]:
     magnitude: NDArray[np.float32] = np.abs(bins)
     return np.square(magnitude, out=magnitude)
-
-
-def _in_parallel(measure: Callable[[Batch], _Measured], jobs: Iterator[Batch]) -> Iterator[_Measured]:
-    """Yield the results in order, so that the sums do not depend on the threads, and with few of them in hand."""
-    threads = min(_MOST_THREADS, os.cpu_count() or 1)
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[_Measured]] = deque(pool.submit(measure, job) for job in islice(jobs, 2 * threads))
-        while pending:
-            batch = pending.popleft().result()
-            pending.extend(pool.submit(measure, job) for job in islice(jobs, 1))
-            yield batch

@@ -115,7 +115,14 @@ def with_interferers(wanted: Synthesis, interferers: Sequence[Interferer]) -> Sy
         signal += shift(loop, interferer.offset_hz).scaled(gain)
         parts += tuple(replace(part, offset_hz=part.offset_hz + interferer.offset_hz) for part in own.parts)
         least_hz = max(least_hz, needed_hz)
-    return Synthesis(wanted.name, signal, parts, replace(wanted.provenance, notes=notes), least_hz)
+    return Synthesis(
+        wanted.name,
+        signal,
+        parts,
+        replace(wanted.provenance, notes=notes),
+        least_hz,
+        peak=None if interferers else wanted.peak,
+    )
 
 
 def _shape_notes(shape: MaskShape) -> tuple[str, ...]:

@@ -58,3 +58,4 @@ class Modulator(Generic[OptionsT]):
 
     It has that rate, round(frames × frame_s × rate) samples, and a mean power of 1. It is computed as it is read.
     """
+    constant_envelope: bool = False

@@ -15,7 +15,7 @@ from band2.recordings.recording import Recording, Stretch
 from band2.recordings.writing import output_datatype, write_recording
 from band2.systems.catalogue import System
 from band2.waveforms.impairments import Impairments, impaired
-from band2.waveforms.levels import Progress, backed_off, reported, unwatched
+from band2.waveforms.levels import PEAK, Progress, backed_off, reported, unwatched
 from band2.waveforms.noise_shaping import ShapedNoise, check_shaping, noise_shaped, protected_band
 from band2.waveforms.waveform import Synthesis, make_waveform
 
@@ -66,6 +66,7 @@ def with_impairments(waveform: Synthesis, impairments: Impairments) -> Synthesis
     bandwidth_hz = sum(2 * part.half_width_hz for part in waveform.parts)
     return replace(
         waveform,
+        peak=waveform.peak if impairments == Impairments() else None,
         signal=impaired(signal, impairments, bandwidth_hz=bandwidth_hz, seed=provenance.seed or 0),
         provenance=replace(provenance, notes=provenance.notes + impairments.as_applied_to(signal).notes()),
     )
@@ -91,14 +92,18 @@ def write_waveform(
         check_shaping(rate_hz, bits=stored.bits, center_hz=center_hz, width_hz=width_hz)
     _check_room(Path(path), waveform, stored)
 
-    signal, noise = backed_off(waveform.signal, lambda share: progress(0.7 * share)), None
+    search_share, noise = 0.0 if waveform.peak else 0.7, None
+    if waveform.peak:
+        signal = waveform.signal.scaled(PEAK / waveform.peak)
+    else:
+        signal = backed_off(waveform.signal, lambda share: progress(search_share * share))
     provenance = replace(waveform.provenance, frequency_hz=frequency_hz)
     if noise_shaping:
         signal, noise = noise_shaped(
             signal, bits=stored.bits, center_hz=center_hz, width_hz=width_hz, half_steps=stored.zero % 1 != 0
         )
         provenance = replace(provenance, notes=(*provenance.notes, noise.note))
-    blocks = reported(signal, lambda share: progress(0.7 + 0.3 * share))
+    blocks = reported(signal, lambda share: progress(search_share + (1 - search_share) * share))
     written = write_recording(
         path, blocks, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz, provenance=provenance
     )

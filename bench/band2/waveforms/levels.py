@@ -43,7 +43,7 @@ def backed_off(signal: Signal, progress: Progress = unwatched) -> Signal:
 def reported(signal: Signal, progress: Progress) -> Iterator[Samples]:
     """Yield the signal's blocks, and tell `progress` the share that is done after each."""
     done = 0
-    for block in signal.blocks():
+    for block in signal.blocks_ahead():
         yield block
         done += len(block)
         progress(done / signal.length)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import count
 from typing import Any, Literal, get_args, get_origin
 
@@ -31,6 +31,8 @@ class Synthesis:
     parts: tuple[Part, ...]
     provenance: Provenance
     least_rate_hz: float
+    peak: float | None = field(default=None, kw_only=True)
+    """The largest magnitude, where it is known without a search."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ def resolve_options(system: System | str, settings: Mapping[str, Any] | None = N
 
 def choices(options: Options, key: str) -> tuple[Any, ...]:
     """Return the values of an option that takes one of a few, else nothing."""
-    field = type(options).model_fields.get(key)
-    return get_args(field.annotation) if field and get_origin(field.annotation) is Literal else ()
+    option = type(options).model_fields.get(key)
+    return get_args(option.annotation) if option and get_origin(option.annotation) is Literal else ()
 
 
 def make_waveform(
@@ -74,7 +76,8 @@ def make_waveform(
     stated = options.model_dump(mode="json")
     provenance = Provenance("generated", system.name, stated, seed, asdict(modulator.fidelity))
     signal = modulator.modulate(options, frames, rate_hz, seed)
-    return Waveform(system.name, signal, system.parts(stated), provenance, least_rate_hz, system, options)
+    peak = 1.0 if modulator.constant_envelope else None
+    return Waveform(system.name, signal, system.parts(stated), provenance, least_rate_hz, system, options, peak=peak)
 
 
 def frames_for(duration_s: float, frame_s: float, rate_hz: float) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from band2.dsp.mixing import phasor
+from band2.dsp.parallel import in_parallel
 from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Samples, Signal
 from band2.errors import InputError
@@ -15,7 +16,7 @@ from band2.systems.fm.peaks import peak_between_samples
 
 HEADROOM = 0.9995
 """Covers the error in finding a peak between samples."""
-_FRAME = 1 << 15
+_FRAME = 1 << 16
 _MEAN_OVER_SAMPLE = np.array([-17, 308, 5178, 308, -17]) / 5760
 """Gives the mean of a smooth signal over one sample period. A plain running sum would lift 38 kHz against the sum
 signal, and so spoil the stereo separation."""
@@ -57,16 +58,14 @@ def _frame_sum(parts: Samples) -> complex:
 
 
 def _survey(fine: Signal) -> _Survey:
-    load, audio_energy, services_energy, sums = 0.0, 0.0, 0.0, []
-    for start in range(0, fine.length, _FRAME):
+    def survey_frame(start: int) -> tuple[float, float, float, complex]:
         parts = _with_margins(fine, start)
         audio, services = parts.real.copy(), parts.imag.copy()
-        room = HEADROOM - np.sign(audio) * services
-        load = max(load, peak_between_samples(np.abs(audio) / room))
-        audio_energy += float(audio[2:-2] @ audio[2:-2])
-        services_energy += float(services[2:-2] @ services[2:-2])
-        sums.append(_frame_sum(parts))
-    return _Survey(load, audio_energy / fine.length, services_energy / fine.length, sums)
+        load = peak_between_samples(np.abs(audio) / (HEADROOM - np.sign(audio) * services))
+        return load, float(audio[2:-2] @ audio[2:-2]), float(services[2:-2] @ services[2:-2]), _frame_sum(parts)
+
+    loads, audio, services, sums = zip(*in_parallel(survey_frame, range(0, fine.length, _FRAME)), strict=True)
+    return _Survey(max(loads), sum(audio) / fine.length, sum(services) / fine.length, list(sums))
 
 
 def _audio_gain(survey: _Survey, options: FmOptions) -> float:

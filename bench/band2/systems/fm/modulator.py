@@ -54,5 +54,6 @@ MODULATORS = {
         frame_s=_frame_s,
         least_rate_hz=_least_rate_hz,
         modulate=lambda options, frames, rate_hz, seed: fm_signal(options, frames * _frame_s(options), rate_hz, seed),
+        constant_envelope=True,
     )
 }
