@@ -16,6 +16,7 @@ from band2.verdict import Verdict
 _FLOOR_WOULD_TELL = (
     "a floor capture with the signal off (--floor) would tell the transmitter's noise from the receiver's"
 )
+_SUBTRACTION_REACH_DB = 12.0
 _FLOOR_NAMES = {"quantisation": "quantisation floor of the samples", "none": "floor"}
 
 
@@ -77,13 +78,13 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
                 "Raise the sample rate or widen the span, or tune closer to the signal."
             )
         case Cause.FLOOR if reading.floor_removed:
-            cure = f"{longer} to settle it." if len(times) == len(affected) else _floor_cure(reading)
+            cure = f"{longer} to settle it." if len(times) == len(affected) else _floor_cure(affected, reading)
             return f"What remains of the receiver's floor still hides the limit within {where}. {cure}"
         case Cause.FLOOR:
             floors = [each.worst.floor_dbc for each in affected if each.worst.floor_dbc is not None]
             at = f", at about {np.median(floors):.0f} dBc," if floors else ""
             name = _FLOOR_NAMES.get(reading.floor_source, "receiver's floor")
-            return f"The {name}{at} hides the limit within {where}. {_floor_cure(reading)}"
+            return f"The {name}{at} hides the limit within {where}. {_floor_cure(affected, reading)}"
         case Cause.DC_LINE:
             return (
                 f"The receiver's DC line could account for the result within {where}. "
@@ -109,10 +110,11 @@ def _doubt(cause: Cause, affected: Sequence[Segment], reading: Reading) -> str:
     return f"The level is too close to the limit for the estimate's scatter within {where}. {longer} to settle it."
 
 
-def _floor_cure(reading: Reading) -> str:
+def _floor_cure(affected: Sequence[Segment], reading: Reading) -> str:
     if reading.floor_source == "quantisation" and not reading.floor_removed:
         return "Use more bits, more gain short of overload, or a higher sample rate, or measure through a notch filter."
-    subtract = "" if reading.floor_removed or reading.duration_s is None else "try --subtract-floor, "
+    within_reach = min(map(_margin_db, affected)) > -_SUBTRACTION_REACH_DB
+    subtract = "try --subtract-floor, " if within_reach and reading.duration_s and not reading.floor_removed else ""
     return f"Raise the signal's level short of overload, {subtract}or measure through a notch filter."
 
 

@@ -6,8 +6,8 @@ from band2.emissions.layout import Layout, Placement
 from band2.emissions.result import AdjacentChannel, BandEdges, Curve, Figures, Moment, PartFigures
 from band2.emissions.segments import Comparison
 from band2.emissions.spectrum import Spectrum, decibels, finite_db
+from band2.systems.catalogue import BAND_II_HZ
 
-BAND_II_HZ = (87.5e6, 108e6)
 RASTER_HZ = 100e3
 
 _IN_BAND_SHARE = 0.85

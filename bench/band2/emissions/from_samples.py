@@ -42,7 +42,7 @@ def plain_reading(recording: Recording, estimate: Estimate, floor: Floor, layout
         unsteady=unsteady,
         obstacles=_obstacles(recording, estimate),
     )
-    return reading if recording.provenance.origin == "generated" else with_artefacts(reading, estimate, layout)
+    return with_artefacts(reading, estimate, layout)
 
 
 def mismatched_floor(estimate: Estimate, floor: Floor, layout: Layout) -> Reason | None:

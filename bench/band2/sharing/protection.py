@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from band2.emissions.figures import BAND_II_HZ
 from band2.errors import InputError, unknown_name
 from band2.quantities import format_frequency, parse_frequency
 from band2.sharing.fields import parse_decibels, parse_level, split_fields
 from band2.sharing.tables import NO_FM_TABLE, TABLES
-from band2.systems.catalogue import SYSTEMS, Part
+from band2.systems.catalogue import BAND_II_HZ, SYSTEMS, Part
 from band2.verdict import Verdict, overall
 
 RASTER_HZ = 100e3

@@ -12,10 +12,10 @@ from typing import Literal
 
 import numpy as np
 
-from band2.emissions.figures import BAND_II_HZ
 from band2.errors import InputError
 from band2.quantities import format_frequency, parse_frequency
 from band2.sharing.fields import parse_decibels, split_fields
+from band2.systems.catalogue import BAND_II_HZ
 from band2.verdict import Verdict, overall
 
 FIRST_CHANNEL_HZ, LAST_CHANNEL_HZ, CHANNEL_STEP_HZ = 108e6, 117.95e6, 50e3

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from band2.errors import InputError
 from band2.quantities import format_frequency, format_rate
-from band2.systems.catalogue import SYSTEMS, Part
+from band2.systems.catalogue import BAND_II_HZ, SYSTEMS, Part
 from band2_hardware.radio import PathLimits
 
-BAND_LOW_HZ, BAND_HIGH_HZ = 87.5e6, 108e6
+BAND_LOW_HZ, BAND_HIGH_HZ = BAND_II_HZ
 MASK_REACH_HZ = 500e3
 """Every mask runs this far from the centre of its part."""
 LEAST_LO_OFFSET_HZ = 600e3

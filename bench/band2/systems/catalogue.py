@@ -10,6 +10,7 @@ from band2.errors import unknown_name
 if TYPE_CHECKING:
     from band2.systems.modulator import Modulator
 
+BAND_II_HZ = (87.5e6, 108e6)
 HD_SPACING_HZ = 744_187.5 / 2048
 
 
