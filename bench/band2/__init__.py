@@ -10,6 +10,7 @@ from band2.version import __version__
 
 if TYPE_CHECKING:
     from band2.analysis.analyze import analyze
+    from band2.analysis.limits import Limit
     from band2.analysis.result import Analysis
     from band2.archive.cases import load_cases
     from band2.archive.checking import check_case
@@ -31,6 +32,7 @@ __all__ = [
     "Grade",
     "Impairments",
     "InputError",
+    "Limit",
     "Mask",
     "Recording",
     "TraceSettings",
@@ -52,6 +54,7 @@ _MODULES = {
     "Grade": "emissions.result",
     "Impairments": "waveforms.impairments",
     "InputError": "errors",
+    "Limit": "analysis.limits",
     "Mask": "emissions.mask",
     "Recording": "recordings.recording",
     "TraceSettings": "recordings.trace",

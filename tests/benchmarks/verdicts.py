@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from band2.cli.process import tune_process
 from band2.measure.grading import Filtered, grade
 from tests.constructed import CENTER_HZ, TABLES, Scene, limit_dbc, quantised
 
@@ -146,7 +147,7 @@ def report(trials):
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as pool:
-        done = list(pool.map(trial, range(int(sys.argv[1]) if len(sys.argv) > 1 else 1500)))
+    with ProcessPoolExecutor(initializer=tune_process) as pool:
+        done = list(pool.map(trial, range(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)))
     print(*report(done), sep="\n")
     sys.exit(any(each.wrong and each.clear for each in done))

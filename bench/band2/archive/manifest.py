@@ -8,8 +8,8 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from band2.emissions.decision import DecisionRule
 from band2.errors import InputError
-from band2.options import parse_model
-from band2.quantities import format_frequency, parse_frequency, parse_rate
+from band2.options import Decibels, Frequency, Rate, parse_model
+from band2.quantities import format_frequency
 from band2.recordings.trace import TraceSettings
 from band2.systems.catalogue import find_system
 from band2.text import read_toml
@@ -30,13 +30,7 @@ def _path(text: str) -> str:
     return text.replace("\\", "/")
 
 
-def _decibels(text: str) -> str:
-    return text.lower().strip().removesuffix("db").strip().replace(",", ".").replace("−", "-")
-
-
 _File = Annotated[str, _from_text(_path)]
-_Frequency = Annotated[float, BeforeValidator(parse_frequency)]
-_Decibels = Annotated[float, _from_text(_decibels)]
 
 
 class Entry(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
@@ -44,22 +38,22 @@ class Entry(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
 
     file: _File
     expect: Annotated[Verdict, _from_text(lambda text: text.strip().lower())]
-    min_margin_db: _Decibels | None = None
+    min_margin_db: Decibels | None = None
     system: Annotated[str, _from_text(lambda name: find_system(name).name)] | None = None
     set: dict[str, Any] = {}
     mask: _File | None = None
-    frequency: _Frequency | None = None
+    frequency: Frequency | None = None
     floor: _File | None = None
     subtract_floor: bool = False
     cross_correlate: bool = False
     path: _File | None = None
     guard_band: Annotated[str, BeforeValidator(str)] | None = None
-    uncertainty_db: _Decibels = 0.0
-    reference: _Decibels | None = None
-    rate: Annotated[float, BeforeValidator(parse_rate)] | None = None
+    uncertainty_db: Decibels = 0.0
+    reference: Decibels | None = None
+    rate: Rate | None = None
     datatype: str | None = None
-    center: _Frequency | None = None
-    rbw: _Frequency | None = None
+    center: Frequency | None = None
+    rbw: Frequency | None = None
     detector: str | None = None
     trace_mode: str | None = None
     averaging: str | None = None
@@ -92,7 +86,7 @@ class Manifest(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
     """A whole file. Its paths count from its own folder."""
 
     version: int
-    tolerance_db: Annotated[_Decibels, Field(ge=0)] = 0.5
+    tolerance_db: Annotated[Decibels, Field(ge=0)] = 0.5
     """How much of its baseline margin a segment may lose."""
     recording: tuple[Entry, ...]
 

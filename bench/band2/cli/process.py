@@ -11,7 +11,7 @@ _M_MMAP_THRESHOLD = -3
 
 
 def tune_process() -> None:
-    """Call this before numpy is imported."""
+    """Set threads, garbage collection and the allocator. The first takes effect only before numpy is imported."""
     # The matrices here are small: a pool of BLAS threads only costs start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage, and samples are freed by their reference counts.
