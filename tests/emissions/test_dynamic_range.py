@@ -175,3 +175,12 @@ def test_a_two_channel_floor_tells_whose_the_common_noise_is(whose, verdict):
     assert (
         grade(pair(scene.block() + scene.noise(-84)), mask="drm", floor=floor, cross_correlate=True).verdict == verdict
     )
+
+
+def test_an_image_that_both_channels_have_is_not_failed_under_their_noise():
+    scene = Scene(1.0, 1.92e6)
+    block = scene.block(195e3, 150e3)
+    channels = (block + 1.4e-3 * block.conj() + scene.noise(-79) for _ in range(2))
+    floor = scene.recording(scene.noise(-79))
+    options = {"frequency_hz": CENTER_HZ + 150e3, "floor": floor, "cross_correlate": True}
+    assert grade(scene.recording(*channels), mask="ravis-200", **options).verdict == "inconclusive"

@@ -364,3 +364,15 @@ def test_rounding_noise_that_was_moved_away_excuses_no_spur():
     shaped = np.diff(np.round(np.cumsum(np.cumsum(wanted))), 2, prepend=[0, 0]) / 128
     result = grade(scene.recording(shaped, datatype="ci8"), mask="drm")
     assert (result.verdict, result.worst.floor_dbc < -90) == ("fail", True)
+
+
+def test_a_receivers_line_that_a_quiet_converter_hides_is_allowed_for_or_warned_of():
+    scene = Scene(0.1, power_dbfs=-14)
+
+    def graded(dc_steps):
+        receiver = scene.tone(-275e3, -66) + scene.noise(-100) + dc_steps / 2048
+        floor = scene.recording(quantised(receiver, 12))
+        return grade(scene.recording(quantised(scene.block() + receiver, 12)), mask="drm", floor=floor)
+
+    assert verdict_and_causes(graded(0.33)) == ("inconclusive", "floor")
+    assert "hardly moved" in graded(0).notes[0]

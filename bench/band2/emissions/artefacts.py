@@ -28,9 +28,11 @@ def with_artefacts(reading: Reading, estimate: Estimate, layout: Layout) -> Read
     image = estimate.mirror * ratio(WORST_IMAGE_DB)
     on_dc = np.any([_on_dc_line(spectrum, dc_hz) for dc_hz in estimate.dc_offsets_hz], axis=0)
     raised = level > 2 * reading.floor
+    artefacts = np.where(on_dc, np.fmax(level, 0.0 if estimate.second is None else estimate.second), image)
     return replace(
         reading,
-        at_least=np.where(on_dc, 0.0, reading.at_least - image),
+        at_least=reading.at_least - artefacts,
+        artefacts=artefacts,
         suspect={Cause.DC_LINE: on_dc & raised, Cause.IMAGE: ~on_dc & raised & (image > level / 2)},
         dc_line=_dc_line(estimate, layout),
     )

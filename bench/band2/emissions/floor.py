@@ -46,6 +46,8 @@ class Floor:
     """The part that was measured and is free of lines: only this may be subtracted."""
     scatter: float = 0.0
     """The relative standard deviation of one point of `level`."""
+    at_rest: bool = False
+    """Whether the converter hardly moved while it was measured."""
 
     @property
     def noise_scatter(self) -> float:
@@ -121,9 +123,21 @@ def best_floor(
     covered = (offset_hz > stored_hz[0] - stored.step_hz) & (offset_hz < stored_hz[-1] + stored.step_hz)
     level = np.where(covered, 10 ** (np.interp(offset_hz, stored_hz, stored.level_dbfs) / 10), np.nan)
     floor = measured_floor(Spectrum(offset_hz, level), source, 1 / math.sqrt(SCATTER_BANDWIDTH_HZ * stored.duration_s))
-    # A quiet converter rests on one code and shows none of the rounding noise that the signal then brings.
-    most = np.nan_to_num(floor.most) + np.where(floor.noise < 2 * white, rounding, 0.0)
-    return Floor(source, np.fmax(floor.level, white), most, floor.noise, floor.scatter)
+    # A quiet converter rests on one code. It then shows none of the rounding noise that the signal brings, and shows
+    # only in part a line of its own that is weaker than a step.
+    near_line = running_max(
+        np.where(floor.level > 4 * floor.noise, 1.0, 0.0), round(_LINE_HZ / estimate.spectrum.step_hz)
+    )
+    unshown = rounding + near_line * estimate.excursions[0].step ** 2 / 2
+    most = np.nan_to_num(floor.most) + np.where(floor.noise < 2 * white, unshown, 0.0)
+    return Floor(
+        source,
+        np.fmax(floor.level, white),
+        most,
+        floor.noise,
+        floor.scatter,
+        bool(np.median(floor.noise[covered]) < white / 2) if covered.any() else False,
+    )
 
 
 def _rounding_excess(estimate: Estimate, rate_hz: float, white: float, *, noise_like: bool) -> float:

@@ -43,9 +43,7 @@ def correlated(plain: Reading, estimate: Estimate, floor: Floor, layout: Layout)
     either = Spectrum(plain.offset_hz, np.sqrt(plain.level * estimate.second))
     scatter = np.hypot(either.level, common.level) * estimate.noise_scatter / math.sqrt(2)
     shared = _shared_floor(common, either, floor)
-    at_least = common.level - FAIL_SIGMAS * scatter - shared
-    for suspect in plain.suspect.values():
-        at_least = np.where(suspect, 0.0, at_least)
+    at_least = common.level - FAIL_SIGMAS * scatter - shared - plain.artefacts
 
     obstacles = plain.obstacles
     if sum(layout.references(common)) < LEAST_COHERENCE * sum(layout.references(either)):

@@ -21,6 +21,10 @@ SHORTEST_SEGMENT_S = 4e-3
 
 _MOST_NOISE_SCATTERS = 3.0
 """The most that a steady level is taken to scatter, against noise. Regrowth comes in peaks, and scatters more."""
+_AT_REST = (
+    "The converter hardly moved in the floor capture, which therefore cannot show a line of the receiver's "
+    "that is weaker than one step. To rule that out, repeat with the receiver tuned elsewhere."
+)
 
 
 def plain_reading(recording: Recording, estimate: Estimate, floor: Floor, layout: Layout) -> Reading:
@@ -41,6 +45,7 @@ def plain_reading(recording: Recording, estimate: Estimate, floor: Floor, layout
         history=estimate.history,
         unsteady=unsteady,
         obstacles=_obstacles(recording, estimate),
+        notes=(_AT_REST,) if floor.at_rest else (),
     )
     return with_artefacts(reading, estimate, layout)
 

@@ -44,6 +44,8 @@ class Reading:
     """Where most of the power came in a small part of the time."""
     suspect: Mapping[Cause, np.ndarray] = field(default_factory=dict)
     """Where something other than the transmitter, such as the receiver's DC line, could be all that is seen."""
+    artefacts: Floats | float = 0.0
+    """How much of the level the DC line and the IQ image could explain."""
     dc_line: tuple[float, float] | None = None
     """The offset and power of a line at the receiver's 0 Hz that may be no part of the signal."""
     reference: float | None = None
@@ -74,6 +76,7 @@ class Reading:
             at_least=self.at_least * gain,
             scatter=self.scatter * gain,
             floor=self.floor * gain,
+            artefacts=self.artefacts * gain,
             history=self.history and History(self.history.time_s, self.history.level * gain),
             dc_line=line and (line[0], line[1] * float(np.nan_to_num(np.interp(line[0], self.offset_hz, gain)))),
         )

@@ -94,11 +94,12 @@ def _of_recording(recording: Recording, floor_capture: Recording | None, request
     def reading(layout: Layout) -> Reading:
         noise_like = any(part.mask.kind == "digital" for part in layout.parts)
         floor = best_floor(estimate, recording.sample_rate_hz, stored, source, noise_like=noise_like)
-        plain = replace(plain_reading(recording, estimate, floor, layout), notes=tuple(notes))
+        plain = plain_reading(recording, estimate, floor, layout)
+        plain = replace(plain, notes=(*notes, *plain.notes))
         if request.cross_correlate:
             return correlated(plain, estimate, floor, layout)
         if mismatch := mismatched_floor(estimate, floor, layout):
-            return replace(plain, handicaps=(mismatch,), notes=(*notes, mismatch.text))
+            return replace(plain, handicaps=(mismatch,), notes=(*plain.notes, mismatch.text))
         return subtracted(plain, estimate, floor) if request.subtract_floor and stored else plain
 
     inputs = {
