@@ -14,7 +14,7 @@ def check_writable(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file to write")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(path if _is_stream(path) else folder, os.W_OK):
+    if not folder.is_dir() or not os.access(path if is_stream(path) else folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder; choose another place")
 
 
@@ -22,7 +22,7 @@ def check_writable(path: Path) -> None:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a temporary file that takes the place of `path` only if the block ends without an error."""
     check_writable(path)
-    if _is_stream(path):
+    if is_stream(path):
         with path.open("wb") as stream:
             yield stream
         return
@@ -49,6 +49,6 @@ def write_file(path: Path, content: str | bytes) -> None:
         stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A pipe or a device such as /dev/null must be written to, never replaced."""
     return path.exists() and not path.is_file()

@@ -130,3 +130,15 @@ def test_standard_output_is_refused_with_a_name_that_works(band2):
 def test_fm_peaks_at_minus_1_dbfs_with_or_without_company(band2, extra):
     band2("generate", "fm", "-o", "x", "--duration", "0.1s", *extra.split())
     assert np.abs(np.fromfile("x.sigmf-data", "<c8")).max() == pytest.approx(10 ** (-1 / 20), abs=1e-4)
+
+
+@pytest.mark.parametrize(("margin", "least_peak_db"), [(levels.GUESS_MARGIN, -3.2), (0.5, -1.001)])
+def test_a_long_signal_stays_under_minus_1_dbfs_whether_its_peak_was_guessed_or_not(
+    tmp_path, monkeypatch, margin, least_peak_db
+):
+    monkeypatch.setattr("band2.waveforms.generate.HELD_SAMPLES", 1000)
+    monkeypatch.setattr(levels, "GUESS_SAMPLES", 50_000)
+    monkeypatch.setattr(levels, "GUESS_MARGIN", margin)
+    samples = generate("drm-4qam", tmp_path / "x", rate_hz=192e3, duration_s=2).signal.to_array()
+    assert least_peak_db < 20 * np.log10(np.abs(samples).max()) < -0.999
+    assert (len(samples), len(list(tmp_path.iterdir()))) == (384_000, 2)

@@ -2,20 +2,32 @@
 
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from band2.dsp.signal import Signal
 from band2.errors import InputError
+from band2.files import is_stream
 from band2.quantities import format_duration, format_frequency, format_rate
 from band2.recordings.datatypes import Datatype
 from band2.recordings.limits import MAX_FREQUENCY_HZ
 from band2.recordings.reading import open_recording
-from band2.recordings.recording import Recording, Stretch
+from band2.recordings.recording import Provenance, Recording, Stretch
 from band2.recordings.writing import output_datatype, write_recording
 from band2.systems.catalogue import System
 from band2.waveforms.impairments import Impairments, impaired
-from band2.waveforms.levels import PEAK, Progress, backed_off, reported, unwatched
+from band2.waveforms.levels import (
+    HELD_SAMPLES,
+    PEAK,
+    PeakExceededError,
+    Progress,
+    backed_off,
+    backed_off_by_guess,
+    reported,
+    unwatched,
+)
 from band2.waveforms.noise_shaping import ShapedNoise, check_shaping, noise_shaped, protected_band
 from band2.waveforms.waveform import Synthesis, make_waveform
 
@@ -92,32 +104,50 @@ def write_waveform(
         check_shaping(rate_hz, bits=stored.bits, center_hz=center_hz, width_hz=width_hz)
     _check_room(Path(path), waveform, stored)
 
-    search_share, noise = 0.0 if waveform.peak else 0.7, None
-    if waveform.peak:
-        signal = waveform.signal.scaled(PEAK / waveform.peak)
-    else:
-        signal = backed_off(waveform.signal, lambda share: progress(search_share * share))
     provenance = replace(waveform.provenance, frequency_hz=frequency_hz)
-    if noise_shaping:
-        signal, noise = noise_shaped(
-            signal, bits=stored.bits, center_hz=center_hz, width_hz=width_hz, half_steps=stored.zero % 1 != 0
+
+    def write(signal: Signal, done: float = 0.0) -> Generated:
+        noise = None
+        if noise_shaping:
+            half_steps = stored.zero % 1 != 0
+            signal, noise = noise_shaped(
+                signal, bits=stored.bits, center_hz=center_hz, width_hz=width_hz, half_steps=half_steps
+            )
+        noted = replace(provenance, notes=(*provenance.notes, noise.note)) if noise else provenance
+        return Generated(
+            _written(Path(path), signal, stored, noted, lambda share: progress(done + (1 - done) * share)), noise
         )
-        provenance = replace(provenance, notes=(*provenance.notes, noise.note))
-    blocks = reported(signal, lambda share: progress(search_share + (1 - search_share) * share))
+
+    if waveform.peak:
+        return write(waveform.signal.scaled(PEAK / waveform.peak))
+    # A guess spares a long signal a pass through the disk. If it is too low the file is begun again; no pipe can be.
+    if waveform.signal.length > 2 * HELD_SAMPLES and not noise_shaping and not is_stream(Path(path)):
+        with suppress(PeakExceededError):
+            return write(backed_off_by_guess(waveform.signal))
+    return write(backed_off(waveform.signal, lambda share: progress(0.7 * share)), done=0.7)
+
+
+def _written(path: Path, signal: Signal, stored: Datatype, provenance: Provenance, progress: Progress) -> Recording:
+    rate_hz, frequency_hz = signal.rate_hz, provenance.frequency_hz
     written = write_recording(
-        path, blocks, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz, provenance=provenance
+        path,
+        reported(signal, progress),
+        rate_hz=rate_hz,
+        datatype=stored.name,
+        center_hz=frequency_hz,
+        provenance=provenance,
     )
     if written.is_file():
         recording = open_recording(written, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz)
     else:
         # A pipe cannot be read back.
         recording = Recording(str(written), "raw", stored.name, (signal,), (Stretch(0, signal.length, frequency_hz),))
-    return Generated(replace(recording, provenance=provenance), noise)
+    return replace(recording, provenance=provenance)
 
 
 def _check_room(path: Path, waveform: Synthesis, stored: Datatype) -> None:
     """A full disk is found now, and not after the long search for the peak."""
-    if path.exists() and not path.is_file():
+    if is_stream(path):
         return
     size = waveform.signal.length * stored.sample_bytes
     free = shutil.disk_usage(next(folder for folder in path.absolute().parents if folder.exists())).free

@@ -1,6 +1,7 @@
 """Fitting a signal into a converter's range."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,9 @@ PEAK = 10 ** (-1 / 20)
 HELD_SAMPLES = 1 << 22
 """A signal up to this long is kept in memory while its peak is sought, and a longer one in a temporary file."""
 POWER_TIME_S = 5.0
+GUESS_SAMPLES = 1 << 21
+GUESS_MARGIN = 10 ** (2.2 / 20)
+"""How far the peak of a minute of OFDM seldom goes beyond that of its first second."""
 
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -38,6 +42,24 @@ def backed_off(signal: Signal, progress: Progress = unwatched) -> Signal:
 
     kept = spooled(signal, surveyed(), in_memory=signal.length <= HELD_SAMPLES)
     return kept.scaled(PEAK / peak) if peak else kept
+
+
+class PeakExceededError(Exception):
+    """A guess at the peak was too low."""
+
+
+def backed_off_by_guess(signal: Signal) -> Signal:
+    """Return a long signal under `PEAK` without a pass over all of it. A sample that is over raises an error."""
+    peak = max(float(np.abs(block).max()) for block in signal.cut(0, GUESS_SAMPLES).blocks_ahead()) * GUESS_MARGIN
+    gain = np.float32(PEAK / (peak or 1.0))
+
+    def fetch(start: int, count: int) -> Samples:
+        samples = signal.fetch(start, count)
+        if np.abs(samples).max() > peak:
+            raise PeakExceededError
+        return samples * gain
+
+    return replace(signal, fetch=fetch)
 
 
 def reported(signal: Signal, progress: Progress) -> Iterator[Samples]:
