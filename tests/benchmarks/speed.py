@@ -105,18 +105,19 @@ def start():
 def systems():
     def rows():
         for system in (*SYSTEMS, "hd-mp1 --set host=fm"):
-            making = best(band2(f"generate {system} -o x --duration 20s --datatype ci16_le"), 2)
+            making = best(band2(f"generate {system} -o x --duration 20s --datatype ci16_le"), 3)
             seconds = generated_s("x")
             long = once(band2("analyze x"), one_core=True)
             once(band2(f"generate {system} -o x --duration 5s --datatype ci16_le"))
             short = once(band2("analyze x"), one_core=True)
-            speeds = f"{seconds / making.wall_s:.1f}", f"{seconds / long.wall_s:.1f}"
+            speeds = f"{seconds / making.wall_s:.1f}", f"{making.cpu_s / seconds:.3f}", f"{seconds / long.wall_s:.1f}"
             yield f"`{system}`", *speeds, f"{short.megabytes:.0f}", f"{long.megabytes:.0f}"
 
     table(
         (
             "20 s at 2.4 MS/s",
             "`generate`, × real time",
+            "CPU s per s",
             "`analyze` on one core, × real time",
             "`analyze` MB, 5 s",
             "20 s",
