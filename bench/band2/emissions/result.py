@@ -1,13 +1,14 @@
 """The result of grading: one record, of which every report is a function."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from statistics import median
 from typing import Any
 
 from band2.dsp.signal import Floats
 from band2.emissions.floor import FloorSource
 from band2.emissions.reasons import Cause
+from band2.json_values import plain
 from band2.verdict import Verdict
 
 _BURST_DB = 5.0
@@ -145,10 +146,4 @@ class Grade:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the result as it appears in JSON: everything but the curve."""
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return [plain(item) for item in value]
-            return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
-
         return {each.name: plain(getattr(self, each.name)) for each in fields(self) if each.name != "curve"}

@@ -10,11 +10,12 @@ from band2.emissions.estimate import Progress, estimate_spectrum
 from band2.emissions.floor import FloorSource, best_floor, check_same_settings, measure_floor
 from band2.emissions.floor_removal import correlated, subtracted
 from band2.emissions.from_samples import mismatched_floor, plain_reading
-from band2.emissions.from_trace import trace_reading, trace_spectrum
+from band2.emissions.from_trace import trace_reading
 from band2.emissions.layout import Layout
 from band2.emissions.reading import Reading
 from band2.emissions.resolution import SEGMENT_S
 from band2.emissions.spectrum import Spectrum
+from band2.emissions.trace_levels import trace_spectrum
 from band2.errors import InputError
 from band2.quantities import format_duration
 from band2.recordings.recording import Recording, StoredFloor

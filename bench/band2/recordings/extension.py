@@ -1,13 +1,12 @@
 """The `band2` extension of SigMF: provenance, usable span and length as global fields. docs/formats.md defines it."""
 
-import math
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from band2.errors import InputError
+from band2.json_values import plain
 from band2.recordings.header import Description
 from band2.recordings.limits import MAX_FLOOR_POINTS, MAX_FREQUENCY_HZ
 from band2.recordings.recording import Provenance, StoredFloor
@@ -29,8 +28,8 @@ def extension_fields(facts: Description) -> dict[str, Any]:
             raise InputError("the floor has a level that is not a number; measure it again")
         own["floor"] = vars(floor) | {"level_dbfs": " ".join(f"{level:.2f}" for level in levels)}
     declared = {"core:extensions": [{"name": "band2", "version": VERSION, "optional": True}]}
-    plain = {f"band2:{key}": _plain(value) for key, value in own.items()}
-    return declared | {key: value for key, value in plain.items() if value not in (None, [], {})}
+    fields = {f"band2:{key}": plain(value) for key, value in own.items()}
+    return declared | {key: value for key, value in fields.items() if value not in (None, [], {})}
 
 
 def read_extension(name: str, fields: Mapping[str, Any]) -> tuple[Provenance, float | None, int | None]:
@@ -112,16 +111,3 @@ def _is(value: object, kind: type) -> bool:
 
 def _malformed(name: str, key: str, meaning: str) -> InputError:
     return InputError(f"{name}: band2:{key} must be {meaning}; mend or remove that field")
-
-
-def _plain(value: Any) -> Any:
-    """Return a value as strict JSON can hold it."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, PurePath) else value
