@@ -16,6 +16,8 @@ from band2.systems.fm.peaks import peak_between_samples
 
 HEADROOM = 0.9995
 """Covers the error in finding a peak between samples."""
+_LEAST_PEAK_RATE_HZ = 12 * MULTIPLEX_TOP_HZ
+"""From this rate up, that error is within the headroom."""
 _FRAME = 1 << 16
 _MEAN_OVER_SAMPLE = np.array([-17, 308, 5178, 308, -17]) / 5760
 """Gives the mean of a smooth signal over one sample period. A plain running sum would lift 38 kHz against the sum
@@ -37,14 +39,12 @@ def modulate_carrier(parts: Signal, options: FmOptions, rate_hz: float, length: 
     """Return `length` samples of a carrier that one period of a multiplex modulates."""
     # At this rate the carrier has no sideband to alias; any higher rate is reached more cheaply by resampling.
     ample_hz = parts.rate_hz * max(5, math.ceil(5.5 * (options.deviation + STEREO_TOP_HZ) / parts.rate_hz))
-    fine = resample(parts, ample_hz, pass_hz=MULTIPLEX_TOP_HZ)
+    fine = resample(parts, ample_hz if rate_hz >= ample_hz else length / parts.duration_s, pass_hz=MULTIPLEX_TOP_HZ)
     survey = _survey(fine)
-    gain, sums = _audio_gain(survey, options), survey.frame_sums
-    if rate_hz < ample_hz:
-        fine = resample(parts, length / parts.duration_s, pass_hz=MULTIPLEX_TOP_HZ)
-        sums = [_frame_sum(_with_margins(fine, start)) for start in range(0, fine.length, _FRAME)]
+    shows_peaks = fine.rate_hz >= _LEAST_PEAK_RATE_HZ
+    gain = _audio_gain(survey if shows_peaks else _survey(resample(parts, ample_hz, pass_hz=MULTIPLEX_TOP_HZ)), options)
     fine = replace(fine, rate_hz=fine.length * rate_hz / length)
-    return resample(_integrate(fine, gain, sums, options.deviation / fine.rate_hz), rate_hz)
+    return resample(_integrate(fine, gain, survey.frame_sums, options.deviation / fine.rate_hz), rate_hz)
 
 
 def _with_margins(signal: Signal, start: int) -> Samples:
