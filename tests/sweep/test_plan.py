@@ -54,6 +54,7 @@ def test_a_dry_run_lists_the_crossed_points_and_writes_nothing(band2, plan, tmp_
         ({"frequencies": '{start = "88M", stop = "1e300"}'}, "frequencies"),
         ({"frequencies": '{start = "88M", stop = "107M"}', "gains_db": list(range(60))}, "limit of 10000"),
         ({"gains_db": "[-10, 5]"}, "use -40 to 0 dB"),
+        ({"duration": '"49ms"'}, "too short for any verdict"),
         ({"max_duration": '"10ms"'}, "less than duration"),
         ({"allow_transmit": "true"}, "cannot give consent"),
         ({"more": "[analysis]\nmin = {mer = 30}"}, "did you mean 'mer_db'"),

@@ -10,9 +10,10 @@ from typing import Any
 
 from band2.analysis.limits import Limit, parse_limits
 from band2.emissions.decision import DecisionRule
+from band2.emissions.from_samples import SHORTEST_S
 from band2.emissions.mask import BUILT_IN, Mask, load_mask
 from band2.errors import InputError
-from band2.quantities import format_frequency
+from band2.quantities import format_duration, format_frequency
 from band2.recordings.reading import input_files
 from band2.recordings.recording import Provenance
 from band2.recordings.response import read_response
@@ -114,6 +115,11 @@ def schedule(path: Path, consent: Consent) -> Schedule:
 
 def _schedule(path: Path, plan: Plan) -> Schedule:
     sweep, grading, folder = plan.sweep, plan.grading, path.parent
+    if sweep.duration < SHORTEST_S:
+        raise InputError(
+            f'a duration of {format_duration(sweep.duration)} is too short for any verdict; use "250ms" or more, '
+            f"and never under {format_duration(SHORTEST_S)}"
+        )
     entries = {_label(entry): (entry.system, _options(entry, folder)) for entry in sweep.systems}
     gains: list[float | None] = [*sorted(sweep.gains_db)] or [None]
     # Systems change slowest, so that each waveform is made once, and gains rise, so that trouble shows at low power.
