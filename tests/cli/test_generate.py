@@ -68,11 +68,21 @@ def test_impairments_are_applied_and_stated(band2):
     assert power_db(model) - power_db(impaired - model) == pytest.approx(20 - 10 * np.log10(192 / 100), abs=0.1)
 
 
+def test_plain_rounding_to_8_bits_is_noted_with_its_level(band2):
+    note = band2(*SMALL, "--rate", "2.4M", "-o", "x", "--datatype", "ci8").err
+    assert "rounding" not in band2(*SMALL, "--rate", "2.4M", "-o", "wide", "--datatype", "ci16_le").err
+    exact = np.fromfile("wide.sigmf-data", "<i2") / 256
+    error = np.fromfile("x.sigmf-data", "i1") - exact
+    assert f"noise at {10 * np.log10(error.var() / exact.var() / 2400):.0f} dBc in 1 kHz" in note
+    assert "--noise-shaping" in note
+
+
 def test_a_noise_shaped_file_meets_the_mask_in_8_bits_and_says_where_the_noise_went(band2):
     outcome = band2(*SMALL, "--rate", "10M", "-o", "x", "--datatype", "cu8", "--noise-shaping", "--json", "x.json")
     [note] = open_recording("x").provenance.notes
     moved = json.loads(Path("x.json").read_text())["results"][0]["noise_shaping"]["outside_total_dbc"]
     assert note in outcome.out
+    assert not outcome.err
     assert f"{moved:.1f} dBc in all" in note
     assert drm_margin((np.fromfile("x.sigmf-data", "u1") - 127.5).view(complex), 10e6) > 15
 

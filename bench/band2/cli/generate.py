@@ -83,7 +83,7 @@ def command(
             noise_shaping=noise_shaping,
             progress=advance,
         )
-    for loss in losses(output, generated.recording):
-        tell("note", loss)
+    for note in (*generated.warnings(), *losses(output, generated.recording)):
+        tell("note", note)
     result = generated_result(generated, impairments.as_applied_to(waveform.signal))
     answer([result], json_path, lambda: render_generated(generated))

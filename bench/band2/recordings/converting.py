@@ -9,7 +9,7 @@ import numpy as np
 
 from band2.dsp.signal import BLOCK_SAMPLES, Samples
 from band2.errors import InputError
-from band2.recordings.datatypes import Datatype, parse_datatype
+from band2.recordings.datatypes import HARMLESS_ROUNDING_DBC, Datatype, parse_datatype
 from band2.recordings.reading import input_files
 from band2.recordings.recording import Provenance, Recording
 from band2.recordings.summary import Summary, summarise
@@ -17,8 +17,6 @@ from band2.recordings.writing import losses, output_datatype, output_datatypes, 
 
 _BACK_OFF_DB = 1.0
 _MAX_GAIN_DB = 200
-_HARMLESS_DBC = -100
-"""Rounding noise in 1 kHz that lies 10 dB under the lowest limit of any mask."""
 
 
 @dataclass(frozen=True)
@@ -127,8 +125,8 @@ def _rounding(summary: Summary, stored: Datatype, gain_db: float | None) -> _Cha
         gain_db = 0.0 if fits else headroom_db
         if not fits:
             warnings.append(f"the samples would overload {stored.name}, so they are scaled by {gain_db:+.2f} dB")
-    noise = stored.step**2 / 6 * 1e3 / summary.recording.sample_rate_hz
-    if (noise_dbc := 10 * math.log10(noise / power) - gain_db) > _HARMLESS_DBC:
+    noise = stored.rounding_noise(summary.recording.sample_rate_hz)
+    if (noise_dbc := 10 * math.log10(noise / power) - gain_db) > HARMLESS_ROUNDING_DBC:
         cure = f"--gain {math.floor(headroom_db)}" if headroom_db - gain_db >= 3 else "a wider type"
         warnings.append(f"rounding to {stored.name} adds noise at {noise_dbc:.0f} dBc in 1 kHz; {cure} lowers it")
     return _Change(gain_db, noise=noise, warnings=tuple(warnings))

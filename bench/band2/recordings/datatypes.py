@@ -18,6 +18,8 @@ MAX_MAGNITUDE = 1e10
 _NAME = re.compile(r"c(f32|f64|[iu]8|[iu]16|[iu]32|i24)(?:_(le|be))?(?:[ ,:_-](planar|interleaved))?")
 _COMMON = ("cf32_le", "cf64_le", "ci32_le", "ci16_le", "ci8", "cu8")
 _OTHER_TOOLS = {"cs8": "ci8", "sc8": "ci8", "cs16": "ci16", "sc16": "ci16", "cs32": "ci32", "fc32": "cf32"}
+HARMLESS_ROUNDING_DBC = -100
+"""Rounding noise in 1 kHz that lies 10 dB under the lowest limit of any mask."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Datatype:
             return -MAX_MAGNITUDE, MAX_MAGNITUDE
         lowest = -self.zero * self.step if self.kind == "u" else -1.0
         return lowest, lowest + 2 - self.step
+
+    def rounding_noise(self, rate_hz: float) -> float:
+        """Return the power in 1 kHz that rounding to an integer type adds."""
+        return self.step**2 / 6 * 1e3 / rate_hz
 
     def holds(self, lowest: float, highest: float) -> bool:
         """Say whether all of a range of values can be stored, once rounded."""

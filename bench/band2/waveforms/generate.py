@@ -1,5 +1,6 @@
 """From a waveform to a file: impairments, back-off, rounding and metadata."""
 
+import math
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,7 +12,7 @@ from band2.dsp.signal import Signal
 from band2.errors import InputError
 from band2.files import is_stream
 from band2.quantities import format_duration, format_frequency, format_rate
-from band2.recordings.datatypes import Datatype
+from band2.recordings.datatypes import HARMLESS_ROUNDING_DBC, Datatype, parse_datatype
 from band2.recordings.limits import MAX_FREQUENCY_HZ
 from band2.recordings.reading import open_recording
 from band2.recordings.recording import Provenance, Recording, Stretch
@@ -25,6 +26,7 @@ from band2.waveforms.levels import (
     Progress,
     backed_off,
     backed_off_by_guess,
+    mean_power,
     reported,
     unwatched,
 )
@@ -34,6 +36,7 @@ from band2.waveforms.waveform import Synthesis, make_waveform
 DEFAULT_RATE_HZ = 2.4e6
 """Four fifths of it hold the masks of every system."""
 DEFAULT_DURATION_S = 1.0
+_EXCERPT_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,19 @@ class Generated:
     recording: Recording
     """It has the rate, centre and provenance that were written, even where the format cannot keep them."""
     shaped_noise: ShapedNoise | None
+
+    def warnings(self) -> list[str]:
+        """Say if plain rounding could show against a mask."""
+        stored, signal = parse_datatype(self.recording.datatype), self.recording.signal
+        if self.shaped_noise or not stored.is_integer:
+            return []
+        power = mean_power(signal.cut(0, min(signal.length, _EXCERPT_SAMPLES))) or 1.0
+        if (noise_dbc := 10 * math.log10(stored.rounding_noise(signal.rate_hz) / power)) <= HARMLESS_ROUNDING_DBC:
+            return []
+        return [
+            f"rounding to {stored.name} adds noise at {noise_dbc:.0f} dBc in 1 kHz, which may show against a mask; "
+            "--noise-shaping or a wider type lowers it"
+        ]
 
 
 def generate(
