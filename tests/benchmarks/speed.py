@@ -40,8 +40,14 @@ def once(command, one_core=False):
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
-def best(command, runs=RUNS, one_core=False):
-    return min((once(command, one_core) for _ in range(runs)), key=lambda cost: cost.wall_s)
+def best(command, runs=RUNS):
+    return best_in_turn({"": command}, runs)[""]
+
+
+def best_in_turn(commands, runs=RUNS):
+    """Run those that are installed by turns, so that a busy spell of the machine slows them alike."""
+    rounds = [{name: once(command) for name, command in commands.items() if command} for _ in range(runs)]
+    return {name: min((costs[name] for costs in rounds), key=lambda cost: cost.wall_s) for name in rounds[0]}
 
 
 def band2(line):
@@ -71,21 +77,22 @@ def generated_s(name):
 
 def grading():
     once(band2("generate drm-16qam -o short.cs16 --rate 8M --duration 12s"))
+    os.sync()
+    costs = best_in_turn(
+        {
+            "`band2 grade`": band2("grade short.cs16 --rate 8M --mask drm"),
+            "GNU Radio FFT flowgraph": peer("gnuradio.fft", "flowgraph", "short.cs16"),
+        },
+        runs=3 * RUNS,
+    )
+    ours = costs["`band2 grade`"]
+    costs["`scipy.signal.welch`"] = best([sys.executable, PEERS, "welch", "short.cs16"], 2)
     with Path("long.cs16").open("wb") as long:
         for _ in range(10):
             with Path("short.cs16").open("rb") as short:
                 shutil.copyfileobj(short, long)
     os.sync()
-    ours = best(band2("grade short.cs16 --rate 8M --mask drm"))
-    costs = {
-        "`band2 grade`": ours,
-        "`band2 grade`, ten times the length": once(band2("grade long.cs16 --rate 8M --mask drm")),
-    }
-    Path("long.cs16").unlink()
-    if command := peer("scipy", "welch", "short.cs16"):
-        costs["`scipy.signal.welch`"] = best(command, 2)
-    if command := peer("gnuradio.fft", "flowgraph", "short.cs16"):
-        costs["GNU Radio FFT flowgraph"] = best(command)
+    costs["`band2 grade`, ten times the length"] = best(band2("grade long.cs16 --rate 8M --mask drm"), 2)
     rows = [
         (name, f"{cost.wall_s:.2f}", f"{cost.wall_s / ours.wall_s:.2f}", f"{cost.cpu_s:.2f}", f"{cost.megabytes:.0f}")
         for name, cost in costs.items()
