@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from band2.reports.console import console
+from band2.reports.console import show
 from tests.needs import REFERENCE, reference
 from tests.recordings.samples import CONTAINERS, DATA, SAMPLES, capture, iq_tar, meta, save
 
@@ -113,5 +113,6 @@ def test_text_from_a_file_stays_text(band2, tmp_path):
 def test_letters_that_the_output_cannot_encode_are_spelled_out(monkeypatch):
     output = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
     monkeypatch.setattr("sys.stdout", output)
-    console().print("Zürich.cf32")
+    show("Zürich.cf32")
+    output.flush()
     assert output.buffer.getvalue() == b"Z\\xfcrich.cf32\n"

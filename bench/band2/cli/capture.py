@@ -25,7 +25,7 @@ def command(
     radio: Radio,
     frequency: Annotated[float, frequency_option("--frequency", "The signal's frequency; the LO is tuned aside.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The SigMF recording to write.")],
-    duration: Annotated[float | None, duration_option("--duration", "How long to record; 1 s.")] = None,
+    duration: Annotated[float | None, duration_option("--duration", "How long to record; 1s by default.")] = None,
     system: Annotated[
         str | None, typer.Option("--system", metavar="SYSTEM", help="The system, if known; it is stored.")
     ] = None,
@@ -35,13 +35,14 @@ def command(
     ] = None,
     channels: Annotated[int, typer.Option(metavar="N", min=1, help="2 for grade --cross-correlate.")] = 1,
     rate: Annotated[
-        float | None, rate_option("--rate", "Sample rate: the radio's, or that of a file: that does not state it.")
+        float | None,
+        rate_option("--rate", "The radio's sample rate, or that of a replayed file that does not state it."),
     ] = None,
     datatype: FileDatatype = None,
     center: FileCenter = None,
     json_path: Json = None,
 ) -> None:
-    """Record a signal, with the receiver's DC line and image outside the graded span. Clipping ends with status 3."""
+    """Record a signal, clear of the receiver's DC line and image. Clipping ends with status 3."""
     from band2.recordings.reading import input_files
     from band2.recordings.recording import Provenance
     from band2.recordings.writing import output_files

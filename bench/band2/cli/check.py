@@ -21,7 +21,7 @@ def command(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Grade the recordings of a manifest, and compare with its verdicts and margins.
+    """Hold recordings to the verdicts and margins of a manifest.
 
     Exit status: 0 if all are as expected; else 2 if any is unreadable, 1 if any differs, 3 if any became inconclusive.
     """

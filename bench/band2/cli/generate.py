@@ -83,7 +83,7 @@ def command(
             noise_shaping=noise_shaping,
             progress=advance,
         )
-    for note in (*generated.warnings(), *losses(output, generated.recording)):
-        tell("note", note)
+    for warning in (*generated.warnings(), *losses(output, generated.recording)):
+        tell("warning", warning)
     result = generated_result(generated, impairments.as_applied_to(waveform.signal))
     answer([result], json_path, lambda: render_generated(generated))

@@ -1,5 +1,6 @@
 """How every command answers: text or JSON on standard output, problems and progress on standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -57,12 +58,24 @@ def answer(
 
         document = json_report(results, verdict, **extra)
         if json_path == STANDARD_OUTPUT:
-            sys.stdout.write(document)
+            with _reader_may_leave():
+                sys.stdout.write(document)
             return
         write_file(json_path, document)
-    from band2.reports.console import console
+    from band2.reports.console import show
 
-    console().print(render(), crop=False)
+    with _reader_may_leave():
+        show(render())
+
+
+@contextmanager
+def _reader_may_leave() -> Iterator[None]:
+    """Keep the exit status that of the verdict when a reader such as head closes the pipe. Typer's 1 means a fail."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def finish(verdict: Verdict) -> NoReturn:

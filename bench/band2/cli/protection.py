@@ -10,7 +10,7 @@ from band2.cli.options import Json, frequency_option
 from band2.cli.output import answer, check_outputs, finish
 from band2.cli.protection_measure import measure
 
-command = typer.Typer(help="Protection ratios for FM: look them up, check a plan, or measure them.")
+command = typer.Typer(help="Look up, check or measure protection ratios for FM.")
 command.command(cls=WithOffsets)(measure)
 
 
@@ -48,7 +48,7 @@ def check(
     ],
     json_path: Json = None,
 ) -> None:
-    """Give an FM signal's margin against each interferer, and against their power sum."""
+    """Give an FM signal's margin against interferers and their sum."""
     from band2.reports.protection_text import render_protection
     from band2.sharing.protection import Station, check_protection
 

@@ -40,18 +40,23 @@ def measure(
         frequency_option("--offset", "From the FM carrier to the block's centre: one or more; by default the table's."),
     ] = None,
     bandwidth_hz: Annotated[
-        float | None, frequency_option("--bandwidth", "The software receiver's width at 3 dB; 180k.")
+        float | None, frequency_option("--bandwidth", "The software receiver's width at 3 dB; 180k by default.")
     ] = None,
-    order: Annotated[int | None, typer.Option(metavar="N", help="The order of its channel filter; 6.")] = None,
+    order: Annotated[
+        int | None, typer.Option(metavar="N", help="The order of its channel filter; 6 by default.")
+    ] = None,
     lowest_db: Annotated[
-        float | None, typer.Option("--lowest", metavar="DB", help="The lowest ratio to try; -60, or -20 with a radio.")
+        float | None,
+        typer.Option("--lowest", metavar="DB", help="The lowest ratio to try; by default -60, or -20 with a radio."),
     ] = None,
     radio: Annotated[str | None, typer.Option(metavar="URI", help="Transmit to a real receiver with this.")] = None,
     wanted_hz: Annotated[float | None, frequency_option("--wanted", "The frequency that it is tuned to.")] = None,
     audio_command: Annotated[
         str | None, typer.Option(metavar="COMMAND", help="Writes 2 s of its audio to standard output as WAV.")
     ] = None,
-    gain_db: Annotated[float | None, typer.Option("--gain", metavar="DB", help="By default the lowest.")] = None,
+    gain_db: Annotated[
+        float | None, typer.Option("--gain", metavar="DB", help="Transmit gain; by default the lowest.")
+    ] = None,
     allow_transmit: AllowTransmit = False,
     allow_out_of_band: AllowOutOfBand = False,
     settings: options.Settings = None,

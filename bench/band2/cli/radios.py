@@ -18,7 +18,7 @@ def command(
     ] = None,
     json_path: Json = None,
 ) -> None:
-    """List the kinds of radio and what each lacks on this machine, or show one radio. Nothing is transmitted."""
+    """List the kinds of radio and what each lacks, or show one. Nothing is transmitted."""
     from band2.reports.radios import render_backends, render_radio
     from band2_hardware.backends import BACKENDS
 

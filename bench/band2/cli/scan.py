@@ -38,8 +38,12 @@ def command(
             metavar="[RANGE]...", help="aeronautical (108–137 MHz; the default), harmonics, or such as 108M:118M."
         ),
     ] = None,
-    bandwidth: Annotated[float | None, frequency_option("--bandwidth", "The reference bandwidth; 100k.")] = None,
-    duration: Annotated[float | None, duration_option("--duration", "How long to stay on each step; 50 ms.")] = None,
+    bandwidth: Annotated[
+        float | None, frequency_option("--bandwidth", "The reference bandwidth; 100k by default.")
+    ] = None,
+    duration: Annotated[
+        float | None, duration_option("--duration", "How long to stay on each step; 50ms by default.")
+    ] = None,
     gain: Annotated[
         float | None, typer.Option(metavar="DB", help="Receive gain; by default the highest that the carrier allows.")
     ] = None,
@@ -56,7 +60,8 @@ def command(
     ] = None,
     settings: Settings = None,
     rate: Annotated[
-        float | None, rate_option("--rate", "Sample rate: the radio's, or that of a file: that does not state it.")
+        float | None,
+        rate_option("--rate", "The radio's sample rate, or that of a replayed file that does not state it."),
     ] = None,
     datatype: FileDatatype = None,
     center: FileCenter = None,
@@ -64,7 +69,7 @@ def command(
     plot: Plot = None,
     html: Html = None,
 ) -> None:
-    """Step a receiver across a range, and list the emissions there in dBc against a limit."""
+    """List the emissions across a range, in dBc against a limit."""
     from band2.recordings.reading import input_files
     from band2.recordings.response import read_response
     from band2.reports.scan_text import scan_text

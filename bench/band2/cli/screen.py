@@ -15,7 +15,10 @@ def command(
     ],
     json_path: Json = None,
 ) -> None:
-    """Screen broadcast signals for products on ILS and VOR channels, and for desensitisation."""
+    """Screen broadcast signals for harm to aircraft receivers.
+
+    It looks for third-order products on ILS and VOR channels, and for desensitisation.
+    """
     from band2.reports.screening_text import render_screening
     from band2.sharing.screening import SCOPE, Broadcast, screen
 

@@ -33,7 +33,7 @@ def command(
     allow_out_of_band: AllowOutOfBand = False,
     json_path: Json = None,
 ) -> None:
-    """Measure every system, frequency and gain of a plan, and write a report."""
+    """Measure every point of a plan, and write a report."""
     from band2.reports.sweep_files import document, write_reports
     from band2.reports.sweep_text import sweep_text
     from band2.sweep.folder import JUNIT, PLAN, REPORT, RUN, holding

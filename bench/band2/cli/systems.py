@@ -12,7 +12,7 @@ def command(
     name: Annotated[str | None, typer.Argument(metavar="[SYSTEM]", help="Show this system alone.")] = None,
     json_path: Json = None,
 ) -> None:
-    """List the systems, how far each follows its standard, and their options."""
+    """List the systems, with their fidelity and options."""
     from band2.reports.systems import render_system, render_systems
     from band2.systems.catalogue import SYSTEMS, find_system
     from band2.waveforms.description import describe

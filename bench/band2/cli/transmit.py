@@ -37,7 +37,9 @@ def command(
         float | None, duration_option("--duration", "How long; by default a real radio runs until Ctrl-C.")
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Send the waveform once, to its end, and stop.")] = False,
-    loop: Annotated[float | None, duration_option("--loop", "How soon a system's waveform repeats; 2 s.")] = None,
+    loop: Annotated[
+        float | None, duration_option("--loop", "How soon a system's waveform repeats; 2s by default.")
+    ] = None,
     settings: Settings = None,
     interferers: Interferers = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of a system's payload.")] = 0,
@@ -90,7 +92,7 @@ def command(
                     raise RadioFaultError("the transmission had a gap, which splatters; lower --radio-rate")
         facts = describe(sent.radio, bench.tx_limits, sent.tuning)
     result = {"source": stimulus.name, "frequency_hz": frequency, "period_s": sent.period_s, "radio": facts}
-    answer([result | {"notes": sent.notes}], json_path, lambda: render_transmission(sent, facts))
+    answer([result | {"notes": sent.notes}], json_path, lambda: render_transmission(sent, facts, once=once))
 
 
 def _stimulus(

@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
+from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
@@ -17,13 +18,18 @@ _STYLES = {Verdict.PASS: "bold green", Verdict.FAIL: "bold red", Verdict.INCONCL
 _PIPE_WIDTH = 160
 
 
-def console() -> Console:
-    """Return a console on standard output. In a pipe, lines of text are left unwrapped so that they can be searched."""
+def show(report: RenderableType) -> None:
+    """Print on standard output. In a pipe, lines are neither wrapped nor padded, so that they can be searched."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name may hold letters that the output's encoding lacks, as in a pipe on Windows.
         sys.stdout.reconfigure(errors="backslashreplace")
     terminal = sys.stdout.isatty()
-    return Console(markup=False, emoji=False, highlight=False, width=None if terminal else _PIPE_WIDTH)
+    console = Console(markup=False, emoji=False, highlight=False, width=None if terminal else _PIPE_WIDTH)
+    if terminal:
+        console.print(report, crop=False)
+        return
+    for segments in Segment.split_lines(console.render(report)):
+        print("".join(segment.text for segment in segments).rstrip())
 
 
 def line(*pieces: str | Text, style: str = "") -> Text:

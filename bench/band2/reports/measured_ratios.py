@@ -36,10 +36,10 @@ def facts(measurement: Measurement) -> list[tuple[str, str]]:
 def columns(measurement: Measurement) -> tuple[list[str], list[list[str]]]:
     """Return the headers and the rows, without the columns that would be empty."""
     cells: dict[str, Callable[[Point], str]] = {
-        ">Table, dB": lambda point: number(point.tabulated.protection_ratio_db if point.tabulated else None),
-        ">Over table, dB": lambda point: number(point.over_table_db, "+.1f"),
-        ">Mask-shaped, dB": lambda point: number(point.mask_shaped_db),
-        ">Cost, dB": lambda point: number(point.cost_db, "+.1f"),
+        ">Table dB": lambda point: number(point.tabulated.protection_ratio_db if point.tabulated else None),
+        ">Over table dB": lambda point: number(point.over_table_db, "+.1f"),
+        ">Mask-shaped dB": lambda point: number(point.mask_shaped_db),
+        ">Cost dB": lambda point: number(point.cost_db, "+.1f"),
         "Remark": _remark,
     }
     shown = {name: cell for name, cell in cells.items() if set(map(cell, measurement.points)) - {"-", ""}}
@@ -51,7 +51,7 @@ def columns(measurement: Measurement) -> tuple[list[str], list[list[str]]]:
         ]
         for point in measurement.points
     ]
-    return [">Offset", ">Measured, dB", *shown], rows
+    return [">Offset", ">Measured dB", *shown], rows
 
 
 def cost_sentence(measurement: Measurement) -> str | None:

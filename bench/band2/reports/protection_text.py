@@ -27,13 +27,13 @@ def render_ratios(source: ProtectionTable, ratios: Sequence[Ratio]) -> Group:
     )
     return Group(
         line(f"FM interfered with by one {source.mask} block: {source.source}"),
-        table([">Offset of its centre", ">Protection ratio, dB", "Basis"], rows),
+        table([">Offset of its centre", ">Protection ratio dB", "Basis"], rows),
     )
 
 
 def render_protection(protection: Protection) -> Group:
     wanted, blocks = protection.wanted, protection.blocks
-    headers = ["Interferer", ">Frequency", ">Offset", ">Level", ">Ratio, dB", "Basis", ">Margin, dB", "Verdict"]
+    headers = ["Interferer", ">Frequency", ">Offset", ">Level", ">Ratio dB", "Basis", ">Margin dB", "Verdict"]
     rows = (
         (
             _name(block),
@@ -53,7 +53,7 @@ def render_protection(protection: Protection) -> Group:
     return Group(
         line(
             verdict_text(protection.verdict),
-            f" FM at {format_frequency(wanted.frequency_hz)}, level {wanted.level_db:g}",
+            f"  FM at {format_frequency(wanted.frequency_hz)}, level {wanted.level_db:g}",
         ),
         table(headers, rows),
         line(f"Margin of the power sum{known}: {number(protection.sum_margin_db, '+.2f')} dB{cause}"),

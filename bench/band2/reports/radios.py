@@ -35,7 +35,7 @@ def render_radio(info: "RadioInfo") -> Group:
     """Return who a radio is, and a row for each of its paths."""
     paths = [(name, path) for name, path in (("transmit", info.tx), ("receive", info.rx)) if path]
     duplex = f", {'full' if info.full_duplex else 'half'} duplex" if len(paths) > 1 else ""
-    headers = ("Path", "Frequency", "Sample rate", "Gain, dB", ">Bits", ">Channels", ">Most output or input, dBm")
+    headers = ("Path", "Frequency", "Sample rate", "Gain dB", ">Bits", ">Channels", ">Highest level dBm")
     return Group(
         line(radio_name(vars(info)) + duplex, style="bold"),
         table(headers, [(name, *_ranges(path)) for name, path in paths]),
@@ -49,10 +49,12 @@ def radio_name(radio: Mapping[str, Any]) -> str:
     return ", ".join([f"{radio.get('name')} at {radio.get('uri')}", *known])
 
 
-def render_transmission(sent: "Transmission", radio: Mapping[str, Any]) -> Group:
+def render_transmission(sent: "Transmission", radio: Mapping[str, Any], *, once: bool) -> Group:
     what = f"{sent.stimulus.name} at {format_frequency(sent.frequency_hz)}"
     if radio["kind"] == "file":
         head = f"Wrote {format_duration(sent.period_s)} of {what} to {radio['name']}."
+    elif once:
+        head = f"Sent {format_duration(sent.period_s)} of {what}, once. The transmitter is off."
     else:
         head = f"Sent {what}, repeating every {format_duration(sent.period_s)}. The transmitter is off."
     return Group(line(head), line(_settings(radio)), *map(line, sent.notes))
@@ -89,8 +91,8 @@ def render_capture(recording: "Recording") -> Group:
 
 def _settings(radio: Mapping[str, Any]) -> str:
     return (
-        f"{radio_name(radio)}: centre {format_frequency(radio['center_hz'])}, "
-        f"{format_rate(radio['sample_rate_hz'])}, gain {radio['gain_db']:g} dB"
+        f"Centre {format_frequency(radio['center_hz'])}, {format_rate(radio['sample_rate_hz'])}, "
+        f"gain {radio['gain_db']:g} dB, on {radio_name(radio)}"
     )
 
 

@@ -17,10 +17,10 @@ def render_screening(screening: Screening) -> Group:
     return Group(
         line(
             verdict_text(screening.verdict),
-            f" signals: {len(screening.signals)}; third-order products on ILS and VOR channels: {products}",
+            f"  Signals: {len(screening.signals)}. Third-order products on ILS and VOR channels: {products}.",
         ),
         table(
-            ["Mechanism", "Signals, MHz", "Channel", ">Margin, dB", "Verdict"],
+            ["Mechanism", "Signals MHz", "Channel", ">Margin dB", "Verdict"],
             [
                 (
                     finding.mechanism,

@@ -19,7 +19,7 @@ from band2.sweep.run import Run, highest_passing
 from band2.verdict import Verdict
 
 POINT_HEADERS = (">No.", "Signal", ">MHz", ">Gain dB", "Verdict", ">Margin dB", ">At kHz", "Cause", "Whose fault")
-LADDER_HEADERS = ("Signal", ">MHz", ">Highest gain that complies, dB", ">Margin there, dB")
+LADDER_HEADERS = ("Signal", ">MHz", ">Highest complying gain dB", ">Margin there dB")
 _MOST_EXPLAINED = 5
 
 

@@ -82,7 +82,7 @@ def file_stimulus(recording: Recording) -> Stimulus:
         low_hz, high_hz = min(channel.low_hz, nominal.low_hz), max(channel.high_hz, nominal.high_hz)
         channel = Channel(low_hz, high_hz, max(nominal.reach_hz, -low_hz, high_hz))
     seamless = known.origin == "generated"
-    notes = () if seamless else (f"The recording fades in and out over {format_duration(FADE_S)} at each repeat.",)
+    notes = () if seamless else (f"The recording fades in and out over {format_duration(FADE_S)} at its ends.",)
 
     def render(rate_hz: float, duration_s: float) -> Signal:
         period = replace(signal, periodic=True) if seamless else faded(signal, FADE_S)
