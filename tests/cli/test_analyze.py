@@ -35,6 +35,11 @@ def test_the_json_has_the_figures_and_no_verdict_without_limits(band2, drm):
     assert [abs(value) for value in block["constellation"]["i"]] == pytest.approx([0.707] * 2500, abs=0.12)
 
 
+def test_the_page_to_sign_says_that_no_transmitter_made_a_generated_file(band2, drm):
+    band2("analyze", drm, "--html", "a.html")
+    assert "no transmitter was measured" in Path("a.html").read_text(encoding="utf-8")
+
+
 def test_noise_gives_status_3_and_no_numbers(band2, hiss):
     outcome = band2("analyze", hiss, "--rate", "192k", "--min", "mer_db=0", "--json", "-")
     assert (outcome.status, outcome.json["verdict"], outcome.result["locked"]) == (3, "inconclusive", False)

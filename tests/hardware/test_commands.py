@@ -143,7 +143,8 @@ def test_without_consent_a_pluto_captures_two_channels_but_is_not_touched_to_tra
 
 
 def test_once_means_once(pluto, band2):
-    assert band2(*transmit(pluto), "--once", "--allow-transmit").status == 0
+    outcome = band2(*transmit(pluto), "--once", "--allow-transmit")
+    assert (outcome.status, "repeating" in outcome.out) == (0, False)
     assert ([gain_db for gain_db, _ in pluto.emulator.sent_once], pluto.emissions()) == ([-20], set())
 
 

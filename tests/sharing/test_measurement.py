@@ -109,7 +109,7 @@ def test_an_hd_radio_offset_counts_from_the_blocks_centre(band2):
 def test_a_recording_that_is_not_of_a_transmitter_says_so(band2):
     band2("generate", "mask:drm", "-o", "x", "--duration", "50ms")
     notes = measure(band2, "x.sigmf-meta", "--mask", "fm", "--offset", 0).json["notes"]
-    assert "The recording is generated; no transmitter was measured." in notes
+    assert "The samples are band2's own waveform; no transmitter was measured." in notes
 
 
 def stand_in(hiss=0.0):

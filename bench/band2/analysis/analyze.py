@@ -103,8 +103,7 @@ def _missed(tunings: Sequence[Tuning], reception: Reception) -> str | None:
 
 
 def _recording_notes(recording: Recording, tunings: Sequence[Tuning], identity: Identity) -> Iterator[str]:
-    if recording.provenance.origin == "simulated":
-        yield "The recording comes from a simulated radio."
+    yield from recording.provenance.origin_notes()
     yield from recording.provenance.notes
     yield from (f"The recording is faulty: {fault}." for fault in recording.provenance.faults)
     if (stored := recording.provenance.system) not in (None, identity.name, *identity.alike):

@@ -21,11 +21,6 @@ from band2.quantities import format_duration
 from band2.recordings.recording import Recording, StoredFloor
 from band2.recordings.trace import Trace
 
-_ORIGINS = {
-    "generated": "The samples are band2's own waveform; no transmitter was measured.",
-    "simulated": "The recording comes from a simulated radio; no hardware was measured.",
-}
-
 
 @dataclass(frozen=True)
 class Request:
@@ -72,7 +67,7 @@ def _of_recording(recording: Recording, floor_capture: Recording | None, request
         progress=request.progress,
     )
     provenance = recording.provenance
-    notes = [*recording.warnings, *provenance.notes, *filter(None, [_ORIGINS.get(provenance.origin or "")])]
+    notes = [*recording.warnings, *provenance.notes, *provenance.origin_notes()]
     if estimate.duration_s < 0.999 * recording.signal.duration_s:
         notes.append(
             f"Only {format_duration(estimate.duration_s)} of {format_duration(recording.signal.duration_s)} was "

@@ -9,6 +9,11 @@ from band2.dsp.signal import Floats, Signal
 USABLE_SHARE = 0.8
 """The share of the sample rate that is taken to be flat when neither file nor radio says (rule 6)."""
 
+_ORIGINS = {
+    "generated": "The samples are band2's own waveform; no transmitter was measured.",
+    "simulated": "The recording comes from a simulated radio; no hardware was measured.",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class StoredFloor:
@@ -40,6 +45,10 @@ class Provenance:
     floor: StoredFloor | None = None
     notes: tuple[str, ...] = ()
     """Facts that a report on this recording should repeat, such as the noise that shaping moved out of the span."""
+
+    def origin_notes(self) -> list[str]:
+        """Return what every report must say of samples that no hardware made."""
+        return [_ORIGINS[self.origin]] if self.origin in _ORIGINS else []
 
 
 @dataclass(frozen=True)

@@ -33,12 +33,12 @@ def render_ratios(source: ProtectionTable, ratios: Sequence[Ratio]) -> Group:
 
 def render_protection(protection: Protection) -> Group:
     wanted, blocks = protection.wanted, protection.blocks
-    headers = ["Interferer", ">Frequency", ">Offset", ">Level", ">Ratio dB", "Basis", ">Margin dB", "Verdict"]
+    headers = ["Interferer", ">MHz", ">Offset kHz", ">Level", ">Ratio dB", "Basis", ">Margin dB", "Verdict"]
     rows = (
         (
             _name(block),
-            format_frequency(block.frequency_hz),
-            format_frequency(block.offset_hz, signed=True),
+            number(block.frequency_hz / 1e6, ".7g"),
+            number(block.offset_hz / 1e3, "+.1f"),
             number(block.level_db),
             number(block.protection_ratio_db),
             _block_basis(block),

@@ -138,7 +138,7 @@ def sweep_text(run: Run, report: Path) -> Group:
     for result in troubled[:_MOST_EXPLAINED]:
         reasons += [line(result.point.name, style="bold"), *(line(f"- {text}") for text in explanation(result))]
     if len(troubled) > _MOST_EXPLAINED:
-        reasons.append(line(f"The report explains {len(troubled) - _MOST_EXPLAINED} more points."))
+        reasons.append(line(f"These are the worst {_MOST_EXPLAINED} of {len(troubled)} points; see the report."))
     ladders = ladder_rows(run)
     highest: list[RenderableType] = [line(), table(LADDER_HEADERS, ladders)] if ladders else []
     return Group(

@@ -160,8 +160,7 @@ def recorded_interferer(
     high_hz = min(recording.half_span_hz - tuning.offset_hz, REACH_HZ)
     span = " to ".join(format_frequency(edge_hz, signed=True) for edge_hz in (low_hz, high_hz))
     notes = [*filter(None, [target.found]), f"The recording shows the FM channels within {span} of the signal."]
-    if recording.provenance.origin in ("generated", "simulated"):
-        notes.append(f"The recording is {recording.provenance.origin}; no transmitter was measured.")
+    notes += recording.provenance.origin_notes()
     if stored is None and recording.provenance.origin != "generated":
         notes.append(
             "The noise, DC line and image of the receiver that made the recording count as the transmitter's, so the "

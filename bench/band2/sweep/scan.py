@@ -148,8 +148,7 @@ def _scan_recording(bench: Bench, request: ScanRequest) -> Scan:
     known, notes = recording.provenance, [*recording.warnings]
     if recording.center_hz is None:
         notes.append("The recording states no frequency, and was taken to be centred on the carrier.")
-    if known.origin in ("generated", "simulated"):
-        notes.append(f"The recording is {known.origin}; no hardware was measured.")
+    notes += known.origin_notes()
     carrier, steps = None, [list[Step]() for _ in request.bands]
     for view in map(View.of, _by_center(recording, request)):
         if view.covers(*request.channel_hz):
