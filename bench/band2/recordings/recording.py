@@ -9,7 +9,10 @@ from band2.dsp.signal import Floats, Signal
 USABLE_SHARE = 0.8
 """The share of the sample rate that is taken to be flat when neither file nor radio says (rule 6)."""
 
-_ORIGINS = {
+SIMULATED_RUN_NOTE = "These results come from a simulated radio; no hardware was measured."
+"""For a sweep or a live scan, which has no one recording to speak of."""
+
+_ORIGIN_NOTES = {
     "generated": "The samples are band2's own waveform; no transmitter was measured.",
     "simulated": "The recording comes from a simulated radio; no hardware was measured.",
 }
@@ -48,7 +51,7 @@ class Provenance:
 
     def origin_notes(self) -> list[str]:
         """Return what every report must say of samples that no hardware made."""
-        return [_ORIGINS[self.origin]] if self.origin in _ORIGINS else []
+        return [_ORIGIN_NOTES[self.origin]] if self.origin in _ORIGIN_NOTES else []
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from rich.text import Text
 from band2.emissions.reasons import Cause
 from band2.emissions.result import worst_burst
 from band2.quantities import format_duration, format_frequency
+from band2.recordings.recording import SIMULATED_RUN_NOTE
 from band2.reports.console import line, number, table, verdict_text
 from band2.reports.radios import radio_name
 from band2.sweep.points import Schedule
@@ -108,7 +109,7 @@ def bench_rows(run: Run) -> Iterator[tuple[str, str]]:
 def caveats(run: Run) -> list[str]:
     notes = []
     if any(result.grade.inputs["origin"] == "simulated" for result in run.results):
-        notes.append("These results come from a simulated radio; no hardware was measured.")
+        notes.append(SIMULATED_RUN_NOTE)
     too_weak = any({Cause.FLOOR, Cause.NO_SIGNAL} & set(result.grade.causes) for result in run.results)
     if too_weak and run.schedule.stimuli and not run.schedule.plan.sweep.gains_db:
         notes.append("The plan gives no gains_db, so the transmitter ran at its lowest gain.")

@@ -10,7 +10,7 @@ import numpy as np
 from band2.emissions.spectrum import finite_db
 from band2.errors import InputError
 from band2.quantities import format_duration, format_frequency
-from band2.recordings.recording import Recording, Stretch
+from band2.recordings.recording import SIMULATED_RUN_NOTE, Recording, Stretch
 from band2.sharing.scan_request import DEFAULT_DWELL_S, Band, ScanRequest
 from band2.sharing.scan_result import Scan
 from band2.sharing.scan_rules import Obstacle, carrier_obstacles, judge, unjudged
@@ -215,4 +215,4 @@ def _notes(request: ScanRequest, radio: Mapping[str, Any], *, floored: bool) -> 
     if any(band.low_hz < own.high_hz and own.low_hz < band.high_hz for band in request.bands):
         yield f"The carrier's own channel, {own}, is left out."
     if radio["kind"] == "simulated":
-        yield "These results come from a simulated radio; no hardware was measured."
+        yield SIMULATED_RUN_NOTE
