@@ -1,12 +1,11 @@
-"""Decimation by a whole factor ahead of a spectrum, as a matrix product."""
+"""Decimation by a whole factor ahead of a spectrum."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from band2.dsp.banded import BandedFilter
 from band2.dsp.filters import lowpass
 from band2.dsp.signal import Floats, Samples
 
@@ -14,13 +13,6 @@ ATTENUATION_DB = 135.0
 _OVERSAMPLING = 1.3
 _LEAST_FACTOR = 4
 """Below this the filter costs more than the shorter FFT saves."""
-_OUTPUTS = 8
-"""How many outputs each row of input gives.
-
-More would waste work on the matrix's zeros, and fewer would make the matrix too narrow to be efficient.
-"""
-_GROUP = 256
-"""The number of rows in one matrix product. BLAS multiplies a small matrix in place, but first copies a large one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,27 +57,8 @@ class Decimator:
         return np.asarray(np.abs(np.polyval(self.taps, turn)) ** 2)
 
     def __call__(self, samples: Samples) -> Samples:
-        if self.factor == 1:
-            return samples
-        (spans, row, _), count = self._matrices.shape, self.outputs(len(samples))
-        rows = math.ceil(count / _OUTPUTS / _GROUP) * _GROUP
-        # I and Q are filtered apart. Interleaved, half of each matrix would be zeros.
-        planes = np.empty((2, max((rows + spans) * row, len(samples))), np.float32)
-        planes[0, : len(samples)], planes[1, : len(samples)] = samples.real, samples.imag
-        planes[:, len(samples) :] = 0
-        groups = (planes[:, span * row : (span + rows) * row].reshape(2, -1, _GROUP, row) for span in range(spans))
-        filtered = next(groups) @ self._matrices[0]
-        for group, matrix in zip(groups, self._matrices[1:], strict=True):
-            filtered += group @ matrix
-        outputs = np.empty(count, np.complex64)
-        outputs.real, outputs.imag = filtered.reshape(2, -1)[:, :count]
-        return outputs
+        return samples if self.factor == 1 else np.asarray(self._filter(samples), np.complex64)
 
     @cached_property
-    def _matrices(self) -> NDArray[np.float32]:
-        """For each input row that an output depends on, the matrix of its contribution."""
-        row = _OUTPUTS * self.factor
-        spans = math.ceil((row - self.factor + len(self.taps)) / row)
-        room = spans * row - len(self.taps)
-        banded = np.array([np.pad(self.taps, (at, room - at)) for at in range(0, row, self.factor)]).T
-        return np.ascontiguousarray(banded, np.float32).reshape(spans, row, _OUTPUTS)
+    def _filter(self) -> BandedFilter:
+        return BandedFilter(self.taps, self.factor, outputs=8)

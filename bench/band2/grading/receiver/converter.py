@@ -9,10 +9,13 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from band2.dsp.signal import Samples, Signal
 
 _STEP_SAMPLES = 1 << 15
+_RUN = 1 << 13
+"""The extremes of I and Q are found in runs of this many samples."""
 SAME_GAP, LEAST_SMALLEST_SHARE, NEAR_STEPS, OFF_GRID = 1.1, 0.1, 8, 0.05
 """Values lie on a grid if this share of their gaps is the smallest, to this ratio, and every gap of up to this many
 steps is a whole number of them, to this share of a step. Unrounded floats meet neither."""
@@ -84,10 +87,8 @@ class Rail:
     """The different magnitudes of the other axis, in hundredths of the rail."""
     samples_at_rail: int = 0
 
-    def of(self, samples: Samples, sign: int, step: float) -> "Rail":
-        """Return the rail of `samples`, or an empty one if they do not reach this one."""
-        axes = samples.view(np.float32)
-        extreme = float(axes.max() if sign > 0 else -axes.min())
+    def of(self, axes: NDArray[np.float32], sign: int, extreme: float, step: float) -> "Rail":
+        """Return the rail of I and Q values that swing to `sign` × `extreme`, or an empty one if that is short of this."""
         if extreme < self.value or extreme <= 0:
             return Rail()
         others = axes[np.flatnonzero(axes == sign * extreme) ^ 1]
@@ -125,12 +126,17 @@ class Excursion:
     count: int = 0
 
     def of(self, samples: Samples) -> "Excursion":
-        """Return the excursion of `samples`, skipping the work on rails that they do not reach."""
+        """Return the excursion of `samples`, skipping the work on rails and on a peak that they do not reach."""
+        axes, starts = samples.view(np.float32), np.arange(0, 2 * len(samples), 2 * _RUN)
+        upwards, downwards = np.maximum.reduceat(axes, starts), -np.minimum.reduceat(axes, starts)
+        # A magnitude takes far longer to find than a maximum, and is at most √2 times the larger of I and Q.
+        [high] = np.nonzero(np.maximum(upwards, downwards) >= math.sqrt(self.peak_power / 2))
+        may_peak = samples[high[0] * _RUN : (high[-1] + 1) * _RUN] if len(high) else samples[:1]
         return Excursion(
             self.step,
-            self.upper.of(samples, +1, self.step),
-            self.lower.of(samples, -1, self.step),
-            float(np.abs(samples).max()) ** 2,
+            self.upper.of(axes, +1, float(upwards.max()), self.step),
+            self.lower.of(axes, -1, float(downwards.max()), self.step),
+            float(np.abs(may_peak).max()) ** 2,
             float(np.vdot(samples, samples).real),
             len(samples),
         )

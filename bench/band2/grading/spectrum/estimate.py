@@ -179,6 +179,7 @@ class _Average:
     def measure(self, batch: Batch) -> _Measured:
         first, *others = spectra = [self.plan.transform(channel, batch) for channel in self.channels]
         powers, clicks = _power(first.near), Clicks()
+        total = powers.sum(axis=0)
         if self.clicks:
             usable = self.plan.bins_within(self.recording.half_span_hz, batch)
             opens = batch.first == 0 and not self.recording.start_s
@@ -187,9 +188,9 @@ class _Average:
             batch=batch,
             bins=first.near,
             powers=powers,
-            level=self.plan.resolution.levels(powers.mean(axis=0)),
+            level=self.plan.resolution.levels(total / len(powers)),
             clicks=clicks,
-            mirror=(_power(first.mirror) if batch.signal_hz else powers[:, ::-1]).sum(axis=0),
+            mirror=_power(first.mirror).sum(axis=0) if batch.signal_hz else total[::-1],
             second=_power(others[0].near).sum(axis=0) if others else 0.0,
             cross=(first.near * others[0].near.conj()).sum(axis=0) if others else 0.0,
             excursions=[known.of(each.samples) for known, each in zip(self.excursions, spectra, strict=True)],

@@ -80,9 +80,9 @@ class Periodogram:
         for row, start in zip(rows, batch.starts, strict=True):
             np.multiply(run[start : start + len(window)], window, out=row)
         spectra = fft(rows, overwrite=True)
-        near = self._about(spectra, 0) * undroop
+        near = self._about(spectra, 0, undroop)
         image = round(-2 * batch.signal_hz / self.resolution.step_hz)
-        return Bins(samples, near, self._about(spectra, image)[:, ::-1] * undroop if image else near[:, ::-1])
+        return Bins(samples, near, (self._about(spectra, image, undroop[::-1]) if image else near)[:, ::-1])
 
     def bins_within(self, half_span_hz: float, batch: Batch) -> slice:
         """Return which of a batch's bins lie within a distance of the receiver's 0 Hz."""
@@ -102,12 +102,16 @@ class Periodogram:
     def _segment_count(self, stretch: Stretch) -> int:
         return math.ceil(self._spare_samples(stretch) / self.resolution.hop) + 1
 
-    def _about(self, spectra: Samples, middle: int) -> Samples:
+    def _about(self, spectra: Samples, middle: int, gain: Samples) -> Samples:
+        """Return the bins on both sides of one, each multiplied by its gain."""
         size, count = self.resolution.size, len(self.bins)
         if count > size:
-            return spectra.take(middle + self.bins, axis=1, mode="wrap")
+            return spectra.take(middle + self.bins, axis=1, mode="wrap") * gain
         first = (middle + self.bins[0]) % size
-        return np.concatenate([spectra[:, first : first + count], spectra[:, : max(0, first + count - size)]], axis=1)
+        bins, unwrapped = np.empty((len(spectra), count), np.complex64), min(count, size - first)
+        np.multiply(spectra[:, first : first + unwrapped], gain[:unwrapped], out=bins[:, :unwrapped])
+        np.multiply(spectra[:, : count - unwrapped], gain[unwrapped:], out=bins[:, unwrapped:])
+        return bins
 
 
 @lru_cache(maxsize=4)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from band2.dsp.banded import BandedFilter
 from band2.dsp.fft import fast_length
 from band2.dsp.signal import Floats
 from band2.dsp.spectrum import BANDWIDTH_HZ
@@ -22,7 +22,6 @@ SKIRT_HZ = np.arange(-5e3, 5001, 50)
 SKIRT_GAIN = np.maximum(np.exp(-np.pi * (SKIRT_HZ / BANDWIDTH_HZ) ** 2), 0.1 * 10 ** (-np.abs(SKIRT_HZ) / 750))
 """A bound on how much of a line at each distance is read: a Gaussian, then the window's own tail."""
 
-_RUN = 64
 _TAPER_BETA = 8.0
 KERNEL_REACH_HZ = 2.5e3
 _CALIBRATION_BINS = 0.35
@@ -81,13 +80,11 @@ class ResolutionFilter:
 
     def levels(self, bins: NDArray[np.inexact]) -> NDArray[np.inexact]:
         """Turn bin powers into levels, along the last axis. The result is shorter by half the kernel at each end."""
-        *rows, size = bins.shape
-        spread, count = len(self.kernel) - 1, size - len(self.kernel) + 1
-        padded = np.concatenate([bins, np.zeros((*rows, -count % _RUN), bins.dtype)], axis=-1)
-        runs = np.ascontiguousarray(sliding_window_view(padded, _RUN + spread, axis=-1)[..., ::_RUN, :])
-        return np.asarray(runs @ self._banded.astype(bins.real.dtype, copy=False)).reshape(*rows, -1)[..., :count]
+        spread = len(self.kernel) - 1
+        # The rows are filtered as one, and the sums that straddle two of them are left out.
+        sums = self._filter(np.concatenate([bins.ravel(), np.zeros(spread, bins.dtype)]))
+        return sums.reshape(bins.shape)[..., : bins.shape[-1] - spread]
 
     @cached_property
-    def _banded(self) -> Floats:
-        """The kernel at each place of a run, which makes the convolution one matrix product: five times as quick."""
-        return np.array([np.pad(self.kernel, (place, _RUN - 1 - place)) for place in range(_RUN)]).T
+    def _filter(self) -> BandedFilter:
+        return BandedFilter(self.kernel, step=1, outputs=32)
