@@ -3,7 +3,7 @@ import pytest
 
 from band2.dsp.signal import Signal
 from band2.grading.grade import grade
-from band2.grading.receiver.converter import quantisation_step
+from band2.grading.receiver.converter import Excursion, quantisation_step
 from tests.constructed import Scene, quantised
 
 
@@ -64,3 +64,19 @@ def test_a_carrier_that_repeats_every_few_samples_is_not_clipped():
         scene = Scene(0.06, seed=seed)
         samples = quantised(scene.tone(scene.rate / 16, 0) + scene.tone(3e5, -80), 16)
         assert "clipped" not in grade(scene.recording(samples), mask="fm").causes
+
+
+@pytest.mark.parametrize("at", [0, 8191, 8192, 30_000, 49_999])
+def test_a_peak_is_found_though_neither_of_its_axes_is_the_highest(at):
+    first, second = np.full((2, 50_000), 0.1, np.complex64)
+    first[7], second[at] = 0.9, 0.64 - 0.64j
+    known = Excursion(0.0).of(first)
+    both = known.merged(known.of(second))
+    assert both.peak_power == pytest.approx(2 * 0.64**2)
+    assert (both.upper.value, both.lower.value) == pytest.approx((0.9, 0.64))
+
+
+def test_samples_at_the_rail_are_counted_wherever_they_lie():
+    samples = np.full(50_000, 0.1, np.complex64)
+    samples[[0, 8192, 25_000, 49_999]] = 1 + 0.3j, 0.4 + 1j, 1 - 0.5j, 1 + 0.6j
+    assert Excursion(0.0).of(samples).upper.samples_at_rail == 4

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from band2.dsp.signal import Floats
+_ROWS_PER_PASS = 64
+"""Few enough for the values of a group to stay in the processor's cache between its passes."""
 
 
 class BandedFilter:
@@ -19,31 +20,35 @@ class BandedFilter:
     [10.0, 32.0, 54.0]
     """
 
-    def __init__(self, taps: Floats, step: int, outputs: int) -> None:
+    def __init__(self, taps: NDArray[np.inexact], step: int, outputs: int) -> None:
         self._taps, self._step, self._outputs = taps, step, outputs
         self._matrices: dict[np.dtype[np.inexact], NDArray[np.floating]] = {}
 
     def __call__(self, values: NDArray[np.inexact]) -> NDArray[np.inexact]:
-        """Return the sums for which there are enough values, which may be real or complex."""
+        """Return the sums for which there are enough values, which must be complex if the taps are."""
         matrix, count = self._matrix(values.dtype), max(0, (len(values) - len(self._taps)) // self._step + 1)
-        result = np.empty(count, values.dtype)
-        numbers, sums = np.ascontiguousarray(values).view(matrix.dtype), result.view(matrix.dtype)
-        (reach, width), rows = matrix.shape, count // self._outputs
+        numbers, (reach, width) = np.ascontiguousarray(values).view(matrix.dtype), matrix.shape
         hop = width * self._step
-        runs = as_strided(numbers, (rows, reach), (hop * numbers.itemsize, numbers.itemsize), writeable=False)
-        whole_rows, last_row = sums[: rows * width].reshape(rows, width), sums[rows * width :]
-        # BLAS takes no rows that overlap, so each product is of rows that lie far enough apart.
-        for first in range(apart := math.ceil(reach / hop)):
-            np.matmul(runs[first::apart], matrix, out=whole_rows[first::apart])
-        rest = numbers[rows * hop :][:reach]
-        last_row[:] = rest @ matrix[: len(rest), : len(last_row)]
-        return result
+        # BLAS takes no rows that overlap, so a group is multiplied in several passes, each of rows far enough apart.
+        passes = math.ceil(reach / hop)
+        rows = passes * _ROWS_PER_PASS
+        sums = np.empty((count // (rows * self._outputs) + 1, _ROWS_PER_PASS, passes, width), matrix.dtype)
+        rest = numbers[(len(sums) - 1) * rows * hop :]
+        last_group = np.concatenate([rest, np.zeros(rows * hop + reach, matrix.dtype)])
+        for source, groups in ((numbers, sums[:-1]), (last_group, sums[-1:])):
+            strides = [step * matrix.itemsize for step in (rows * hop, hop, passes * hop, 1)]
+            runs = as_strided(source, (len(groups), passes, _ROWS_PER_PASS, reach), strides, writeable=False)
+            np.matmul(runs, matrix, out=groups.swapaxes(1, 2))
+        return sums.reshape(-1).view(values.dtype)[:count]
 
     def _matrix(self, dtype: np.dtype[np.inexact]) -> NDArray[np.floating]:
         """For complex values, its rows and its columns are for I and Q in turn."""
         if dtype not in self._matrices:
-            banded = np.zeros(((self._outputs - 1) * self._step + len(self._taps), self._outputs))
+            banded = np.zeros(((self._outputs - 1) * self._step + len(self._taps), self._outputs), complex)
             for output, column in enumerate(banded.T):
                 column[output * self._step :][: len(self._taps)] = self._taps
-            self._matrices[dtype] = np.kron(banded, np.eye(2 if dtype.kind == "c" else 1)).astype(np.finfo(dtype).dtype)
+            matrix = banded.real
+            if dtype.kind == "c":
+                matrix = np.kron(banded.real, np.eye(2)) + np.kron(banded.imag, [[0, 1], [-1, 0]])
+            self._matrices[dtype] = matrix.astype(np.empty(0, dtype).real.dtype)
         return self._matrices[dtype]

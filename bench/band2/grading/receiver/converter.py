@@ -87,10 +87,15 @@ class Rail:
     """The different magnitudes of the other axis, in hundredths of the rail."""
     samples_at_rail: int = 0
 
-    def of(self, axes: NDArray[np.float32], sign: int, extreme: float, step: float) -> "Rail":
-        """Return the rail of I and Q values that swing to `sign` × `extreme`, or an empty one if that is short of this."""
+    def of(self, samples: Samples, sign: int, extremes: NDArray[np.float32], step: float) -> "Rail":
+        """Return the rail of `samples`, or an empty one if they do not reach this one.
+
+        `extremes` is how far each run of them swings in the direction of `sign`.
+        """
+        extreme = float(extremes.max())
         if extreme < self.value or extreme <= 0:
             return Rail()
+        axes = _spanning(samples, extremes == extreme).view(np.float32)
         others = axes[np.flatnonzero(axes == sign * extreme) ^ 1]
         others = np.abs(others[np.hypot(others, extreme) > BEYOND_ENVELOPE * extreme + BEYOND_ENVELOPE_STEPS * step])
         return Rail(extreme, frozenset(np.unique(np.rint(100 * others / extreme)).tolist()), len(others))
@@ -130,13 +135,12 @@ class Excursion:
         axes, starts = samples.view(np.float32), np.arange(0, 2 * len(samples), 2 * _RUN)
         upwards, downwards = np.maximum.reduceat(axes, starts), -np.minimum.reduceat(axes, starts)
         # A magnitude takes far longer to find than a maximum, and is at most √2 times the larger of I and Q.
-        [high] = np.nonzero(np.maximum(upwards, downwards) >= math.sqrt(self.peak_power / 2))
-        may_peak = samples[high[0] * _RUN : (high[-1] + 1) * _RUN] if len(high) else samples[:1]
+        may_peak = _spanning(samples, np.maximum(upwards, downwards) >= math.sqrt(self.peak_power / 2))
         return Excursion(
             self.step,
-            self.upper.of(axes, +1, float(upwards.max()), self.step),
-            self.lower.of(axes, -1, float(downwards.max()), self.step),
-            float(np.abs(may_peak).max()) ** 2,
+            self.upper.of(samples, +1, upwards, self.step),
+            self.lower.of(samples, -1, downwards, self.step),
+            float(np.abs(may_peak).max(initial=0)) ** 2,
             float(np.vdot(samples, samples).real),
             len(samples),
         )
@@ -158,3 +162,9 @@ class Excursion:
     @property
     def peak_to_average(self) -> float:
         return self.peak_power * self.count / self.energy if self.energy else math.nan
+
+
+def _spanning(samples: Samples, chosen_runs: NDArray[np.bool_]) -> Samples:
+    """Return the samples from the first of the chosen runs to the last."""
+    [chosen] = np.nonzero(chosen_runs)
+    return samples[chosen[0] * _RUN : (chosen[-1] + 1) * _RUN] if len(chosen) else samples[:0]
