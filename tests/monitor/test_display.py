@@ -1,6 +1,7 @@
 """Averaging, max hold, the FM meter and the terminal view."""
 
 import io
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -66,6 +67,17 @@ def test_the_fm_meter_reads_a_tone_and_counts_silence():
     meter.add(fm_piece(1, 0))
     assert meter.figures.multiplex_power_dbr == pytest.approx(3.01, abs=0.03)
     assert (meter.figures.measured_s, meter.figures.complete) == (pytest.approx(1, abs=1e-6), False)
+
+
+def test_the_fm_meter_reads_a_carrier_aside_in_a_wide_span_beside_a_stronger_station():
+    """At 20 MS/s the band is first narrowed to 1.25 MS/s, where that station's alias would fall on the carrier."""
+    scene = Scene(0.1, rate=20e6, power_dbfs=-40)
+    samples = scene.fm(2e3, 75e3) * scene.tone(700e3, 0) / scene.tone(0, 0) + scene.tone(1.96e6, 20)
+    recording, meter = scene.recording(samples), FmMeter()
+    aside = replace(recording.provenance, frequency_hz=recording.center_hz + 700e3)
+    meter.add(Excerpt(0, 0.1, replace(recording, provenance=aside)))
+    assert meter.figures.deviation_hz == pytest.approx(75e3, rel=0.002)
+    assert meter.figures.multiplex_power_dbr == pytest.approx(20 * np.log10(75 / 19), abs=0.03)
 
 
 def test_multiplex_power_slides_over_a_true_minute(monkeypatch):

@@ -1,5 +1,6 @@
-"""Decimation by a whole factor ahead of a spectrum."""
+"""Decimation by a whole factor, ahead of a spectrum or of a channel filter."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from band2.dsp.banded import BandedFilter
 from band2.dsp.filters import lowpass
-from band2.dsp.signal import Floats, Samples
+from band2.dsp.signal import Floats, Samples, Signal
 
 ATTENUATION_DB = 135.0
 _OVERSAMPLING = 1.3
 _LEAST_FACTOR = 4
 """Below this the filter costs more than the shorter FFT saves."""
+_FLAT_OVERSAMPLING = 2.0
+"""A flat filter needs more room for its slope."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +65,23 @@ class Decimator:
     @cached_property
     def _filter(self) -> BandedFilter:
         return BandedFilter(self.taps, self.factor, outputs=8)
+
+
+def narrowed(signal: Signal, center_hz: float, half_band_hz: float, attenuation_db: float) -> Signal:
+    """Return one band of a much wider signal at a lower rate, flat and with no delay, or else the signal as it is.
+
+    The band is not moved, so it lies at an alias of `center_hz`, where `resample` finds it by that same frequency.
+    """
+    factor = int(signal.rate_hz / (2 * _FLAT_OVERSAMPLING * half_band_hz))
+    if factor < 2 * _LEAST_FACTOR:
+        return signal
+    taps = lowpass(half_band_hz, signal.rate_hz / factor - half_band_hz, signal.rate_hz, attenuation_db)
+    half = len(taps) // 2
+    band_pass = BandedFilter(
+        taps * np.exp(-2j * np.pi * center_hz / signal.rate_hz * np.arange(-half, half + 1)), factor, outputs=8
+    )
+
+    def fetch(start: int, count: int) -> Samples:
+        return np.asarray(band_pass(signal.read(start * factor - half, (count - 1) * factor + len(taps))), np.complex64)
+
+    return Signal(signal.rate_hz / factor, math.ceil(signal.length / factor), fetch)

@@ -7,11 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from band2.analysis.tuning import tune
+from band2.dsp.decimate import narrowed
 from band2.dsp.signal import Signal
 from band2.monitor.result import FmFigures
 from band2.monitor.windows import SAME_INSTANT_S, Excerpt
 from band2.recordings.recording import Recording
-from band2.systems.fm.acquisition import CHANNEL_RATE_HZ, FILTERS_HZ, SETTLING_S, FilteredFm, acquire
+from band2.systems.fm.acquisition import (
+    CHANNEL_RATE_HZ,
+    FILTER_ATTENUATION_DB,
+    FILTERS_HZ,
+    SETTLING_S,
+    FilteredFm,
+    acquire,
+)
 from band2.systems.fm.demodulator import discriminate
 from band2.systems.fm.deviation import POWER_WINDOW_S
 from band2.systems.fm.parameters import MULTIPLEX_TOP_HZ, REFERENCE_POWER_HZ2
@@ -65,7 +73,8 @@ class FmMeter:
         widest = FilteredFm(tuning.signal, 0.0, 0.45 * CHANNEL_RATE_HZ, MULTIPLEX_TOP_HZ, has_pilot=False)
         channel = self._channel or widest
         stop_hz = dict(FILTERS_HZ).get(channel.pass_hz, CHANNEL_RATE_HZ / 2)
-        centred = replace(tuning, offset_hz=tuning.offset_hz + channel.offset_hz)
+        carrier_hz = tuning.offset_hz + channel.offset_hz
+        centred = TunedSamples(narrowed(tuning.signal, carrier_hz, stop_hz, FILTER_ATTENUATION_DB), carrier_hz)
         filtered = centred.baseband(CHANNEL_RATE_HZ, pass_hz=channel.pass_hz, stop_hz=stop_hz)
         filtered = Signal.from_array(filtered.to_array(), CHANNEL_RATE_HZ)
         discriminated, pieces = discriminate(filtered, channel.top_hz), []

@@ -22,6 +22,7 @@ from band2.systems.reception import TunedSamples
 CHANNEL_RATE_HZ = 4 * MULTIPLEX_RATE_HZ
 FILTERS_HZ = ((170e3, 200e3), (135e3, 160e3), (122e3, 129e3), (97e3, 101.7e3))
 """Pass and stop edges, tried after the whole channel. The last two end where HD Radio's blocks begin."""
+FILTER_ATTENUATION_DB = 90.0
 MAX_RIPPLE = 0.25
 """The limit on the envelope's standard deviation over its mean.
 
@@ -150,7 +151,7 @@ def _channels(tuning: TunedSamples) -> Iterator[tuple[float, Signal]]:
     yield pass_hz, whole
     for pass_hz, stop_hz in FILTERS_HZ:
         if stop_hz < whole.rate_hz / 2:
-            yield pass_hz, filtered(whole, lowpass(pass_hz, stop_hz, whole.rate_hz, 90))
+            yield pass_hz, filtered(whole, lowpass(pass_hz, stop_hz, whole.rate_hz, FILTER_ATTENUATION_DB))
 
 
 def _steady_excerpts(signals: Sequence[Signal]) -> list[list[Samples]]:
