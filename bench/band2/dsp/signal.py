@@ -43,11 +43,21 @@ class Signal:
 
     @classmethod
     def from_frames(
-        cls, frame: Callable[[int], Samples], frame_samples: int, length: int, rate_hz: float, *, periodic: bool
+        cls,
+        frame: Callable[[int], Samples],
+        frame_samples: int,
+        length: int,
+        rate_hz: float,
+        *,
+        periodic: bool,
+        kept_samples: int = 0,
     ) -> "Signal":
-        """Join frames of `frame_samples` each (the last may be shorter), made by `frame(index)` when first read."""
+        """Join frames of `frame_samples` each (the last may be shorter), made by `frame(index)` when first read.
+
+        The latest frames are kept: at least `kept_samples` of them.
+        """
         # A receiver reads each burst several times. A loop is made by threads that are up to a long block apart.
-        kept_samples = _LONG_BLOCK_SAMPLES if periodic else BLOCK_SAMPLES
+        kept_samples = max(kept_samples, _LONG_BLOCK_SAMPLES if periodic else BLOCK_SAMPLES)
         recent = computed_once(frame, kept=min(max(4, kept_samples // frame_samples), _MOST_KEPT_FRAMES))
 
         def fetch(start: int, count: int) -> Samples:

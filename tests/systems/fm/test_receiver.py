@@ -4,7 +4,7 @@ import pytest
 from band2.dsp.signal import Signal
 from band2.systems.fm.deviation import DeviationMeter
 from band2.systems.fm.receiver import RECEIVER
-from band2.systems.reception import TunedSamples
+from band2.systems.reception import Identity, TunedSamples
 from band2.waveforms.waveform import make_waveform
 from tests.needs import reference
 from tests.systems.fm.textbook import fm, noise, rds_signal, stereo_lines, true_peak_hz
@@ -30,6 +30,15 @@ def test_deviation_power_and_carrier_of_a_tone(rate_hz, nominal_hz, error_hz):
     assert (figures["over_77khz_percent"], figures["pilot_deviation_hz"], reception.label) == (0, None, None)
     assert list(reception.provisional) == ["multiplex_power_dbr"]
     assert "shorter than the method asks" in reception.notes[0]
+
+
+def test_the_samples_are_read_once_to_find_the_carrier_and_once_to_measure_it():
+    second, counts = fm(stereo_lines((30e3, 1e3), (0, 1e3), 6000.0), 1e6, 1.0, 0).astype(np.complex64), []
+    looped = Signal.from_array(second, 1e6, periodic=True)
+    signal = Signal(1e6, 8_000_000, lambda start, count: (counts.append(count), looped.read(start, count))[1])
+    assert RECEIVER.measure([TunedSamples(signal)], Identity("fm", "FM")).measured_s > 7.9
+    # Blocks overlap by a tenth, and a few excerpts choose the channel filter.
+    assert sum(counts) < 2.5 * signal.length
 
 
 def test_the_share_over_77_khz_is_that_of_a_sine():

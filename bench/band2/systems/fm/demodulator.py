@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from band2.dsp.filters import filtered, lowpass
 from band2.dsp.resample import resample
@@ -14,6 +15,9 @@ PILOT_CAPTURE_HZ = 250.0
 """How far from 19 kHz a pilot is followed."""
 _ATTENUATION_DB = 100.0
 _TINY = np.float32(1e-30)
+_ARCTAN_SERIES = [np.float32(2 * (-1) ** term / (2 * term + 1)) for term in range(7)]
+_LARGEST_TANGENT = 0.35
+"""Up to here the series is exact in single precision. At the receiver's rate, that is 98 kHz from the carrier."""
 
 
 def phase_steps(samples: Samples, rate_hz: float) -> Samples:
@@ -23,11 +27,33 @@ def phase_steps(samples: Samples, rate_hz: float) -> Samples:
     FM changes only the real part. Noise, interference and a cut-off sideband change both parts equally, so the
     imaginary part shows the size of the error in the real part.
     """
+    magnitude, hz_per_radian = np.abs(samples), np.float32(rate_hz / (2 * np.pi))
     steps = np.empty(len(samples) - 1, np.complex64)
-    steps.real = np.angle(samples[1:] * samples[:-1].conj())
-    steps.imag = np.diff(np.log(np.abs(samples) + _TINY))
-    steps *= np.float32(rate_hz / (2 * np.pi))
+    radians = _angles(samples[1:] * samples[:-1].conj(), magnitude[1:] * magnitude[:-1])
+    np.multiply(radians, hz_per_radian, out=steps.real)
+    np.multiply(np.diff(np.log(magnitude + _TINY)), hz_per_radian, out=steps.imag)
     return steps
+
+
+def _angles(values: Samples, magnitudes: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Return np.angle, which is several times slower. Small angles are 2·arctan(Q / (magnitude + I)), by its series.
+
+    >>> turned = np.exp(1j * np.linspace(-3.14, 3.14, 999)).astype(np.complex64)
+    >>> np.allclose(_angles(turned, np.abs(turned)), np.angle(turned), rtol=0, atol=3e-7)
+    True
+    """
+    with np.errstate(all="ignore"):
+        tangent = values.imag / (magnitudes + values.real)
+        square = tangent * tangent
+        angles = square * _ARCTAN_SERIES[-1]
+        for term in _ARCTAN_SERIES[-2:0:-1]:
+            angles += term
+            angles *= square
+        angles += _ARCTAN_SERIES[0]
+        angles *= tangent
+    [large] = np.nonzero(~((square < _LARGEST_TANGENT**2) & (values.real > 0)))
+    angles[large] = np.angle(values[large])
+    return np.asarray(angles)
 
 
 def discriminate(channel: Signal, top_hz: float = MULTIPLEX_TOP_HZ) -> Signal:

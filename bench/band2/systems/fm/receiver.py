@@ -108,9 +108,15 @@ def _span(signal: Signal, from_s: float, to_s: float) -> tuple[int, int]:
 
 def _cached(signal: Signal) -> Signal:
     """Keep the last few pieces of a signal that several meters read, each a little ahead or behind."""
-    size = round(_PIECE_S * signal.rate_hz)
+    # Each stage runs up to a frame ahead of the next, so with long frames the first would outrun what is kept.
+    size, kept = (round(pieces * _PIECE_S * signal.rate_hz) for pieces in (1 / 4, 6))
     return Signal.from_frames(
-        lambda index: signal.read(index * size, size), size, signal.length, signal.rate_hz, periodic=False
+        lambda index: signal.read(index * size, size),
+        size,
+        signal.length,
+        signal.rate_hz,
+        periodic=False,
+        kept_samples=kept,
     )
 
 
