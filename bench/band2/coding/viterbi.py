@@ -84,8 +84,7 @@ def _best_paths(code: ConvolutionalCode, soft: Soft, skip: int) -> Bits:
     path = []
     for decisions in came_from_odd[skip:][::-1]:
         path.append(places)
-        places = even_places.take(places)
-        np.add(places, windows, out=places, where=decisions.take(path[-1]))
+        places = even_places.take(places) + decisions.take(places) * np.intp(windows)
     return np.asarray(np.array(path[::-1]) >= states // 2 * windows, np.uint8)
 
 

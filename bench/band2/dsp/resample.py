@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -199,24 +200,35 @@ def _on_grid(
     offsets = np.array([math.floor(row * hop) for row in range(blocks.rows)])
     row_turns = np.array([turns(row * hop) for row in range(blocks.rows)])
     weights = response * phasor(bins * (blocks.half / size) + row_turns) * (math.sqrt(grid_size / size) * gain)
+    weights = weights.astype(np.complex64)
+    copies = _bin_copies(int(bins[0]), len(bins), size, grid_size)
 
     def grid(index: int) -> Samples:
         time = index * blocks.rows * hop
-        run = signal.read(math.floor(time) - blocks.half, offsets[-1] + size)
-        kept = _run_of_bins(fft(sliding_window_view(run, size)[offsets], overwrite=True), bins)
-        if blocks.center or time.denominator > 1:
-            kept *= phasor(turns(time))
-        kept *= weights
-        return ifft(_padded(kept, grid_size), overwrite=True)
+        rows = sliding_window_view(signal.read(math.floor(time) - blocks.half, offsets[-1] + size), size)
+        spectra = fft(rows[:: int(hop)]) if hop.denominator == 1 else fft(rows[offsets], overwrite=True)
+        delayed = weights * phasor(turns(time)) if blocks.center or time.denominator > 1 else weights
+        padded = np.zeros((blocks.rows, grid_size), np.complex64)
+        for kept, source, target in copies:
+            np.multiply(spectra[:, source], delayed[:, kept], out=padded[:, target])
+        return ifft(padded, overwrite=True)
 
     return grid
 
 
-def _run_of_bins(spectra: Samples, bins: NDArray[np.intp]) -> Samples:
-    """Return successive bins, which may wrap round the end. Two slices are much quicker than an array of indices."""
-    first = bins[0] % spectra.shape[1]
-    head = spectra[:, first : first + len(bins)]
-    return np.concatenate([head, spectra[:, : len(bins) - head.shape[1]]], axis=1)
+def _bin_copies(first: int, count: int, size: int, grid_size: int) -> list[tuple[slice, ...]]:
+    """Return where `count` successive bins lie: among themselves, in their spectrum, and about 0 Hz of the grid's.
+
+    They are cut into runs wherever either spectrum wraps round, as slices are much quicker than an array of indices.
+
+    >>> [[(each.start, each.stop) for each in run] for run in _bin_copies(7, 5, 8, 6)]
+    [[(0, 1), (7, 8), (4, 5)], [(1, 2), (0, 1), (5, 6)], [(2, 5), (1, 4), (0, 3)]]
+    """
+    cuts = sorted({0, count // 2, min(-first % size, count), count})
+    return [
+        tuple(slice(start, start + high - low) for start in (low, (first + low) % size, (low - count // 2) % grid_size))
+        for low, high in pairwise(cuts)
+    ]
 
 
 def _interpolator(outputs: int, pitch: float) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
@@ -232,10 +244,3 @@ def _kernel(distance: Floats) -> Floats:
     """The "exponential of semicircle" of non-uniform FFTs (Barnett, Magland and af Klinteberg, 2019)."""
     height = np.sqrt(np.maximum(0, 1 - (2 * distance / _KERNEL_WIDTH) ** 2))
     return np.where(height > 0, np.exp(_KERNEL_SHAPE * (height - 1)), 0)
-
-
-def _padded(kept: Samples, size: int) -> Samples:
-    """Return rows of `size` bins, with the middle one of those kept at 0 Hz."""
-    reach, spectra = kept.shape[1] // 2, np.zeros((len(kept), size), np.complex64)
-    spectra[:, : reach + 1], spectra[:, size - reach :] = kept[:, reach:], kept[:, :reach]
-    return spectra
