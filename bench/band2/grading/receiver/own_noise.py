@@ -75,6 +75,12 @@ class _Points:
         heights = np.partition(needed, rank, axis=-1)[..., rank]
         return heights, np.minimum(heights[..., None] / needed, 1)
 
+    def most_explained(self) -> float:
+        """Return a bound on the mean share that `fitted` gives for any shape that falls away from 0 Hz."""
+        nearer = np.where(self.from_dc_hz <= self.from_dc_hz[:, None], self.level, np.inf)
+        rank = int(OUTLIER_SHARE * len(self.level))
+        return float(np.minimum(np.partition(nearer, rank)[:, rank] / self.level, 1).mean())
+
     @property
     def innermost(self) -> NDArray[np.bool_]:
         """Which points lie nearest to 0 Hz. A level stretch further out may be the end of a skirt, or of a mask."""
@@ -154,7 +160,7 @@ def _best_filter(points: _Points, from_dc_hz: Floats, regrowth: Callable[[], Flo
     It must fit better than flat noise does under a skirt, or under the shape that `regrowth` gives for the points.
     """
     best_score, best = float(points.fitted(np.ones(1))[1].mean()) + BETTER_FIT, None
-    for order in FILTER_ORDERS if best_score < 1 else ():
+    for order in FILTER_ORDERS if best_score < points.most_explained() else ():
         coarse = _Fits.of(points, order, CUTOFFS_HZ, LATE_NOISE_SHARES)
         nearest_hz = CUTOFFS_HZ[np.argmax(coarse.explained.mean(axis=2).max(axis=0))]
         fine = _Fits.of(points, order, nearest_hz * FINE_CUTOFFS, FINE_LATE_SHARES)
