@@ -1,12 +1,16 @@
 """Output files that appear whole or not at all, and the names of files."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from threading import Event, Thread
 from typing import BinaryIO
 
 from band2.errors import InputError
+
+_WRITE_BEHIND_S = 0.1
 
 
 def system_name(name: str) -> str:
@@ -43,8 +47,12 @@ def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Open a temporary file that takes the place of `path` only if the block ends without an error."""
+def replacing(path: Path, *, write_behind: bool = False) -> Iterator[BinaryIO]:
+    """Open a temporary file that takes the place of `path` only if the block ends without an error.
+
+    With `write_behind`, a long file goes to the disk as it grows, so that little is left to wait for at its end. A slow
+    disk may then hold up the writing, which a radio's samples cannot wait for.
+    """
     check_writable(path)
     if is_stream(path):
         with path.open("wb") as stream:
@@ -55,7 +63,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("xb") as stream:
-            yield stream
+            with _written_behind(stream) if write_behind else nullcontext():
+                yield stream
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(target)
@@ -65,6 +74,32 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {path}: {error.strerror}; free some space or choose another place") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _written_behind(stream: BinaryIO) -> Iterator[None]:
+    """Linux holds what is written in memory for half a minute, unless it is asked not to."""
+    if sys.platform != "linux":
+        yield
+        return
+    done = Event()
+
+    def follow() -> None:
+        sent = 0
+        # This advice starts the writing, and leaves in the cache whatever has yet to be written.
+        with suppress(OSError):
+            while not done.wait(_WRITE_BEHIND_S):
+                if (size := os.fstat(stream.fileno()).st_size) > sent:
+                    os.posix_fadvise(stream.fileno(), sent, size - sent, os.POSIX_FADV_DONTNEED)
+                    sent = size
+
+    follower = Thread(target=follow, name="band2 writing behind", daemon=True)
+    follower.start()
+    try:
+        yield
+    finally:
+        done.set()
+        follower.join()
 
 
 def write_file(path: Path, content: str | bytes) -> None:

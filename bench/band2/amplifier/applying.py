@@ -80,6 +80,7 @@ def apply_model(
         provenance=provenance,
         channels=len(outputs),
         stretches=recording.stretches,
+        write_behind=True,
     )
     warnings = (
         list(width_warnings(model, max(map(abs, RoughSpectrum.around(inputs[0], place).band_hz)))) if peak else []

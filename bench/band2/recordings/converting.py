@@ -76,6 +76,7 @@ def convert(
         provenance=_converted_provenance(recording.provenance, change, stored),
         channels=len(recording.channels),
         stretches=recording.stretches,
+        write_behind=True,
     )
     warnings = [*recording.warnings, *change.warnings, *_side_effects(recording, change, stored)]
     warnings += losses(path, replace(recording, datatype=stored.name))

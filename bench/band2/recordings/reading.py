@@ -1,6 +1,5 @@
 """Opening what users name: a recording, an analyser trace, or a folder of them."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterable
@@ -91,6 +90,8 @@ def verify_checksum(path: Path, variable: str | None = None) -> bool:
     stated = None if _is_trace(path) else read_header(path, variable).sha512
     if stated is None:
         return False
+    import hashlib
+
     digest = hashlib.sha512()
     for chunk in stated[1].chunks():
         digest.update(chunk)

@@ -174,10 +174,10 @@ def metadata_text(facts: Description) -> bytes:
     return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
 
 
-def write_pair(path: Path, data: Iterable[Octets], describe: Callable[[], Description]) -> None:
+def write_pair(path: Path, data: Iterable[Octets], describe: Callable[[], Description], *, write_behind: bool) -> None:
     """Write both files, so that at no moment does metadata stand beside samples that it does not describe."""
     meta_path, data_path = pair_paths(path)
-    with replacing(meta_path) as meta_stream, replacing(data_path) as data_stream:
+    with replacing(meta_path) as meta_stream, replacing(data_path, write_behind=write_behind) as data_stream:
         data_stream.writelines(octets.data for octets in data)
         meta_stream.write(metadata_text(describe()))
         # Flush both files before the old metadata is removed, so that only the two renames follow it.

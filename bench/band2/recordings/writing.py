@@ -69,12 +69,13 @@ def write_recording(
     provenance: Provenance | Callable[[], Provenance] | None = None,
     channels: int = 1,
     stretches: Sequence[Stretch] | Callable[[], Sequence[Stretch]] = (),
+    write_behind: bool = False,
 ) -> Path:
     """Write blocks of samples, whole or not at all, and return the path by which to open them.
 
     A block of several channels is indexed [channel, sample]. `stretches` marks gaps and retunes, and then gives the
     centres. It and `provenance` may be functions, which are called after the last block. `output_datatype` gives the
-    default type, and `losses` what a format other than SigMF leaves out.
+    default type, and `losses` what a format other than SigMF leaves out. `write_behind` is as for `replacing`.
     """
     path = Path(path)
     target, stored = _target(path), output_datatype(path, datatype)
@@ -102,10 +103,10 @@ def write_recording(
         return Description(stored, float(rate_hz), channels, tuple(marked), usable_span_hz, known)
 
     if target.write is None:
-        sigmf.write_pair(path, data(), describe)
+        sigmf.write_pair(path, data(), describe, write_behind=write_behind)
     else:
         write = partial(write_sigmf_archive, name=path.stem) if target.write is write_sigmf_archive else target.write
-        with replacing(path) as stream:
+        with replacing(path, write_behind=write_behind) as stream:
             write(stream, data(), describe)
     return output_files(path)[0]
 

@@ -175,6 +175,7 @@ def _written(path: Path, signal: Signal, stored: Datatype, provenance: Provenanc
         datatype=stored.name,
         center_hz=frequency_hz,
         provenance=provenance,
+        write_behind=True,
     )
     if written.is_file():
         recording = open_recording(written, rate_hz=rate_hz, datatype=stored.name, center_hz=frequency_hz)
