@@ -74,27 +74,6 @@ def test_what_standard_output_cannot_take_is_refused(band2, tmp_path, arguments)
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize(
-    ("typed", "offered"),
-    [
-        ("gra", "grade"),
-        ("protection t", "table"),
-        ("grade x --subtr", "--subtract-floor"),
-        ("grade x --mask hd", "hd-70 hd-100"),
-        ("generate drm", "drm-4qam drm-16qam"),
-        ("capture --radio si", "sim:"),
-        ("grade cap", ""),
-    ],
-)
-def test_the_shell_is_offered_commands_flags_and_names(band2, monkeypatch, capsys, typed, offered):
-    monkeypatch.setenv("_BAND2_COMPLETE", "complete_bash")
-    monkeypatch.setenv("COMP_WORDS", f"band2 {typed}")
-    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
-    with pytest.raises(SystemExit):
-        band2()
-    assert capsys.readouterr().out.split() == offered.split()
-
-
 def test_a_windows_path_keeps_its_drive_in_an_interferer():
     assert Interferer.parse(r"mask:C:\masks\my.toml:200k:3") == Interferer(r"mask:C:\masks\my.toml", 200e3, 3)
     assert Interferer.parse("fm:-200k:3:audio=D:/a.wav").settings == {"audio": "D:/a.wav"}

@@ -12,10 +12,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import typer
+import click
 
 import band2
-from band2.cli.main import application, run
+from band2.cli import main
 
 STORED = Path(__file__).parent / "0.1.0"
 SIMULATED = "--radio sim:dut=drm-16qam --frequency 98M"
@@ -50,9 +50,8 @@ COMMAND_LINES = (
 )
 
 
-def flags(command=None, name="band2"):
+def flags(command=main.band2, name="band2"):
     """Return each command's arguments and flags, and what a caller must know of each."""
-    command = command or typer.main.get_command(application())
     found = {name: {}}
     arguments = 0
     for each in command.params:
@@ -62,8 +61,10 @@ def flags(command=None, name="band2"):
             found[name][f"argument {arguments}"] = facts
         else:
             found[name] |= dict.fromkeys([*each.opts, *each.secondary_opts], facts | {"switch": each.is_flag})
-    for inner_name, inner in getattr(command, "commands", {}).items():
-        found |= flags(inner, f"{name} {inner_name}")
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for inner in command.list_commands(context):
+            found |= flags(command.get_command(context, inner), f"{name} {inner}")
     return found
 
 
@@ -105,7 +106,7 @@ def json_keys(command_lines=COMMAND_LINES):
 
 def _answer(line):
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as said:
-        run([*line.split(), "--json", "answer.json"])
+        main.run([*line.split(), "--json", "answer.json"])
     assert Path("answer.json").exists(), f"band2 {line}: {said.getvalue()}"
     answer = json.loads(Path("answer.json").read_text(encoding="utf-8"))
     Path("answer.json").unlink()

@@ -1,34 +1,40 @@
 """band2 amplifier"""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.declared import with_options
-from band2.cli.options import Html, Json, Plot
+from band2.cli import options
+from band2.cli.declared import declared_options
 from band2.cli.output import answer, check_outputs, progress, tell, write_output
+from band2.cli.param_types import MASK, PATH, SYSTEM
+from band2.cli.usage import Argument, Group
 from band2.files import check_writable
 from band2.recordings.options import SampleOptions
 
-command = typer.Typer(help="Fit a model to an amplifier, and apply it or its inverse.")
+command = Group("amplifier", help="Fit a model to an amplifier, and apply it or its inverse.")
 
 
 @command.command()
-@with_options
+@click.argument("sent", cls=Argument, type=PATH, help="The recording that went into the amplifier.")
+@click.argument("received", cls=Argument, type=PATH, help="A recording of what came out.")
+@options.output(metavar="MODEL", required=True, help="The JSON file to write.")
+@declared_options("reading", SampleOptions)
+@click.option("--system", type=SYSTEM, help="Predict this system's margin; by default that of SENT.")
+@click.option("--mask", type=MASK, help="Predict the margin to this mask.")
+@options.html
+@options.plot
+@options.json
 def fit(
-    sent: Annotated[Path, typer.Argument(metavar="SENT", help="The recording that went into the amplifier.")],
-    received: Annotated[Path, typer.Argument(metavar="RECEIVED", help="A recording of what came out.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="MODEL", help="The JSON file to write.")],
+    sent: Path,
+    received: Path,
+    output: Path,
     reading: SampleOptions,
-    system: Annotated[
-        str | None,
-        typer.Option("--system", metavar="SYSTEM", help="Predict this system's margin; by default that of SENT."),
-    ] = None,
-    mask: Annotated[str | None, typer.Option("--mask", metavar="MASK", help="Predict the margin to this mask.")] = None,
-    html: Html = None,
-    plot: Plot = None,
-    json_path: Json = None,
+    system: str | None,
+    mask: str | None,
+    html: Path | None,
+    plot: Path | None,
+    json_path: Path | None,
 ) -> None:
     """Align two recordings, fit a model of the amplifier between them, and predict its mask margin.
 
@@ -61,19 +67,21 @@ def fit(
 
 
 @command.command()
-@with_options
+@click.argument("model", cls=Argument, type=PATH, help="A file that band2 amplifier fit wrote.")
+@click.argument("source", cls=Argument, type=PATH, metavar="FILE", help="A recording in the units of SENT.")
+@options.output(metavar="FILE", required=True, help="SigMF, or by its extension WAV, .npy or raw.")
+@declared_options("reading", SampleOptions)
+@click.option("--inverse", is_flag=True, help="Predistort, so that the amplifier acts as its small-signal gain.")
+@click.option("--gain", "gain_db", type=float, metavar="DB", default=0.0, help="Scale the input first.")
+@options.json
 def apply(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A file that band2 amplifier fit wrote.")],
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in the units of SENT.")],
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help="SigMF, or by its extension WAV, .npy or raw.")
-    ],
+    model: Path,
+    source: Path,
+    output: Path,
     reading: SampleOptions,
-    inverse: Annotated[
-        bool, typer.Option("--inverse", help="Predistort, so that the amplifier acts as its small-signal gain.")
-    ] = False,
-    gain_db: Annotated[float, typer.Option("--gain", metavar="DB", help="Scale the input first.")] = 0.0,
-    json_path: Json = None,
+    inverse: bool,
+    gain_db: float,
+    json_path: Path | None,
 ) -> None:
     """Write what the amplifier would make of a recording, in the units of RECEIVED and aligned to the input."""
     from band2.amplifier.applying import apply_model

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from band2.cli import options
-from band2.cli.declared import with_options
+from band2.cli.declared import declared_options
 from band2.cli.output import Status, answer, check_outputs, finish, progress, tell, write_output
+from band2.cli.param_types import SYSTEM
+from band2.cli.usage import Command
 from band2.errors import InputError
 from band2.recordings.options import SampleOptions
 from band2.verdict import Verdict, overall
@@ -20,30 +22,35 @@ if TYPE_CHECKING:
 
 MOST_PLOTS = 24
 
-_System = Annotated[
-    str | None, typer.Option("--system", metavar="SYSTEM", help="Lock only to this system; by default, to any.")
-]
-_Least = Annotated[
-    list[str] | None,
-    typer.Option("--min", metavar="FIGURE=VALUE", help="Fail if a figure is lower, such as mer_db=30."),
-]
-_Most = Annotated[
-    list[str] | None,
-    typer.Option("--max", metavar="FIGURE=VALUE", help="Fail if a figure is higher, such as peak_deviation_hz=75k."),
-]
 
-
-@with_options
+@click.command("analyze", cls=Command)
+@options.paths(help="Recordings or folders.")
+@declared_options("reading", SampleOptions)
+@click.option("--system", type=SYSTEM, help="Lock only to this system; by default, to any.")
+@options.signal_frequency
+@click.option(
+    "--min", "least", metavar="FIGURE=VALUE", multiple=True, help="Fail if a figure is lower, such as mer_db=30."
+)
+@click.option(
+    "--max",
+    "most",
+    metavar="FIGURE=VALUE",
+    multiple=True,
+    help="Fail if a figure is higher, such as peak_deviation_hz=75k.",
+)
+@options.json
+@options.html
+@options.plot
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings or folders.")],
+    paths: tuple[Path, ...],
     reading: SampleOptions,
-    system: _System = None,
-    frequency_hz: options.SignalFrequency = None,
-    least: _Least = None,
-    most: _Most = None,
-    json_path: options.Json = None,
-    html: options.Html = None,
-    plot: options.Plot = None,
+    system: str | None,
+    frequency_hz: float | None,
+    least: tuple[str, ...],
+    most: tuple[str, ...],
+    json_path: Path | None,
+    html: Path | None,
+    plot: Path | None,
 ) -> None:
     """Identify, decode and measure the signal in each recording.
 
@@ -81,9 +88,9 @@ def command(
     _report(inputs, outcomes, json_path, html, plot)
 
 
-def _bounds(pairs: list[str] | None, flag: str) -> dict[str, str]:
+def _bounds(pairs: Sequence[str], flag: str) -> dict[str, str]:
     bounds: dict[str, str] = {}
-    for pair in pairs or ():
+    for pair in pairs:
         if "=" not in pair.strip("="):
             raise InputError(f"{flag} {pair!r} is not of the form FIGURE=VALUE; write it like --min mer_db=30")
         [(figure, bound)] = options.parse_settings([pair], flag).items()
@@ -128,5 +135,5 @@ def _report(
     ]
     answer(results, json_path, render, verdict, reports=(html, plot))
     if errors:
-        raise typer.Exit(Status.BAD_INPUT)
+        raise click.exceptions.Exit(Status.BAD_INPUT)
     finish(verdict or Verdict.PASS)

@@ -1,58 +1,67 @@
 """band2 characterize"""
 
 import os
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
 
-import typer
+import click
 
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent
-from band2.cli.declared import with_options
-from band2.cli.options import Json, frequency_option
+from band2.cli import options
+from band2.cli.consent import consent
+from band2.cli.declared import declared_options
 from band2.cli.output import answer, check_outputs, progress, tell, write_output
+from band2.cli.param_types import FREQUENCY, PATH, URI
+from band2.cli.usage import Command, Option
 from band2.errors import InputError
 from band2.recordings.options import SampleOptions
 
-_RECORDED, _LIVE = "From recordings", "Live"
 _TITLE_WITHIN_BYTES = 1000
 
-
-def _recording(flag: str, description: str) -> Any:
-    return typer.Option(flag, metavar="FILE", help=description, rich_help_panel=_RECORDED)
-
-
-def _live(flag: str, metavar: str, description: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=description, rich_help_panel=_LIVE)
+_recording_option = partial(click.option, cls=Option, heading="From recordings", type=PATH, metavar="FILE")
+_live_option = partial(click.option, cls=Option, heading="Live")
 
 
-@with_options
+@click.command("characterize", cls=Command)
+@options.output(metavar="PROFILE", required=True, help="The profile to write.")
+@declared_options("reading", SampleOptions)
+@_recording_option("--carrier", help="One carrier, for phase noise and the image.")
+@_recording_option("--two-tone", help="Two equal tones, for distortion.")
+@_recording_option("--noise", help="A flat noise source, for the passband.")
+@_recording_option("--floor", help="No signal, for the noise and the spurs.")
+@click.option("--frequency", type=FREQUENCY, help="The carrier's true frequency.")
+@click.option(
+    "--source-ppm",
+    type=float,
+    metavar="PPM",
+    help="How far off that it may be: 1 by default, or 25 for a second radio.",
+)
+@_live_option("--radio", type=URI, help="The receiver, which hears a steady carrier.")
+@_live_option("--gain", type=float, metavar="DB", help="Its gain; by default the carrier is at −12 dBFS.")
+@_live_option("--source", type=URI, help="A second radio, to send the carrier and two tones.")
+@_live_option("--source-gain", type=float, metavar="DB", help="Its gain; by default the lowest.")
+@_live_option("--path-loss", type=float, metavar="DB", help="The loss between the two, checked against damage.")
+@options.allow_transmit
+@options.allow_out_of_band
+@click.option("--html", type=PATH, metavar="FILE", help="The page; by default beside the profile.")
+@options.json
 def command(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="PROFILE", help="The profile to write.")],
+    output: Path,
     reading: SampleOptions,
-    carrier: Annotated[Path | None, _recording("--carrier", "One carrier, for phase noise and the image.")] = None,
-    two_tone: Annotated[Path | None, _recording("--two-tone", "Two equal tones, for distortion.")] = None,
-    noise: Annotated[Path | None, _recording("--noise", "A flat noise source, for the passband.")] = None,
-    floor: Annotated[Path | None, _recording("--floor", "No signal, for the noise and the spurs.")] = None,
-    frequency: Annotated[float | None, frequency_option("--frequency", "The carrier's true frequency.")] = None,
-    source_ppm: Annotated[
-        float | None,
-        typer.Option(metavar="PPM", help="How far off that it may be: 1 by default, or 25 for a second radio."),
-    ] = None,
-    radio: Annotated[str | None, _live("--radio", "URI", "The receiver, which hears a steady carrier.")] = None,
-    gain: Annotated[float | None, _live("--gain", "DB", "Its gain; by default the carrier is at −12 dBFS.")] = None,
-    source: Annotated[
-        str | None, _live("--source", "URI", "A second radio, to send the carrier and two tones.")
-    ] = None,
-    source_gain: Annotated[float | None, _live("--source-gain", "DB", "Its gain; by default the lowest.")] = None,
-    path_loss: Annotated[
-        float | None, _live("--path-loss", "DB", "The loss between the two, checked against damage.")
-    ] = None,
-    allow_transmit: AllowTransmit = False,
-    allow_out_of_band: AllowOutOfBand = False,
-    html: Annotated[
-        Path | None, typer.Option("--html", metavar="FILE", help="The page; by default beside the profile.")
-    ] = None,
-    json_path: Json = None,
+    carrier: Path | None,
+    two_tone: Path | None,
+    noise: Path | None,
+    floor: Path | None,
+    frequency: float | None,
+    source_ppm: float | None,
+    radio: str | None,
+    gain: float | None,
+    source: str | None,
+    source_gain: float | None,
+    path_loss: float | None,
+    allow_transmit: bool,
+    allow_out_of_band: bool,
+    html: Path | None,
+    json_path: Path | None,
 ) -> None:
     """Measure a receiver's own faults, for grade --receiver.
 

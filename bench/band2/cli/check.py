@@ -1,25 +1,24 @@
 """band2 check"""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.options import Jobs, Json, Junit, Scheduler
+from band2.cli import options
 from band2.cli.output import Status, answer, check_outputs, finish, progress, tell, write_output
+from band2.cli.usage import Command
 from band2.files import check_writable
 
 
+@click.command("check", cls=Command)
+@options.paths(metavar="FOLDER_OR_MANIFEST...", help="A manifest, or a folder with a manifest.toml.")
+@click.option("--update", is_flag=True, help="Record today's margins as the baseline.")
+@options.junit
+@options.json
+@options.jobs
+@options.scheduler
 def command(
-    paths: Annotated[
-        list[Path],
-        typer.Argument(metavar="FOLDER_OR_MANIFEST...", help="A manifest, or a folder with a manifest.toml."),
-    ],
-    update: Annotated[bool, typer.Option("--update", help="Record today's margins as the baseline.")] = False,
-    junit: Junit = None,
-    json_path: Json = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    paths: tuple[Path, ...], update: bool, junit: Path | None, json_path: Path | None, jobs: int, scheduler: str | None
 ) -> None:
     """Hold recordings to the verdicts and margins of a manifest.
 
@@ -50,5 +49,5 @@ def command(
     results = [check.as_dict() for check in checks]
     answer(results, json_path, lambda: render_checks(checks, update), verdict, reports=[junit], unlisted=unlisted)
     if any(check.outcome == Outcome.ERROR for check in checks):
-        raise typer.Exit(Status.BAD_INPUT)
+        raise click.exceptions.Exit(Status.BAD_INPUT)
     finish(verdict)

@@ -1,59 +1,73 @@
-"""Shell completion of values: the names of systems, masks, radios and sample types.
+"""--show-completion and --install-completion. The scripts are Click's, and the values come from param_types.py."""
 
-Typer completes commands and flags. A parameter gets its values from its metavar, so a new command needs nothing here.
-"""
+import os
+import shutil
+import subprocess
+from pathlib import Path
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+import click
+from click.shell_completion import get_completion_class
 
+from band2.errors import InputError
 
-@dataclass(frozen=True)
-class _Suggestion:
-    """What Typer reads of a completion. Its own class for this is private in some releases."""
-
-    value: str
-    help: str | None = None
-    type: str = "plain"
+_SHELLS = [shell for shell in ("bash", "zsh", "fish", "powershell") if get_completion_class(shell)]
 
 
-def _systems() -> Iterable[str]:
-    from band2.systems.catalogue import SYSTEMS
-
-    return SYSTEMS
+def show(root: click.Command) -> None:
+    click.echo(_script(root, _shell()))
 
 
-def _masks() -> Iterable[str]:
-    from band2.masks.names import BUILT_IN
-
-    return BUILT_IN
-
-
-def _radios() -> Iterable[str]:
-    """Offer the kinds of radio. Pressing Tab must never search for devices or open one."""
-    from band2_hardware.backends import BACKENDS
-
-    return [f"{name}:" for name in BACKENDS]
-
-
-_VALUES: dict[str, Callable[[], Iterable[str]]] = {
-    "SYSTEM": _systems,
-    "SYSTEM|FILE": _systems,
-    "MASK": _masks,
-    "URI": _radios,
-    "TYPE": lambda: ("cf32_le", "ci16_le", "ci8", "cu8"),
-}
-
-
-def complete_values(command: Any) -> None:
-    """Give the parameters of a command, and of all below it, their values. Where none fits, the shell offers files."""
-    for parameter in command.params:
-        if values := _VALUES.get((parameter.metavar or "").strip("[].")):
-            parameter.shell_complete = partial(_suggest, values)
-    for inner in getattr(command, "commands", {}).values():
-        complete_values(inner)
+def install(root: click.Command) -> None:
+    """Write the script where the user's shell will load it."""
+    shell, home = _shell(), Path.home()
+    script = _script(root, shell)
+    if shell == "bash":
+        path = _write(home / ".bash_completions/band2.sh", script)
+        _add_line(home / ".bashrc", "source ~/.bash_completions/band2.sh")
+    elif shell == "zsh":
+        path = _write(home / ".zfunc/_band2", script)
+        # Autoloaded through fpath, Click's script would miss one Tab in each session.
+        line = "(( $+functions[compdef] )) || { autoload -Uz compinit; compinit; }; source ~/.zfunc/_band2"
+        _add_line(Path(os.getenv("ZDOTDIR") or home, ".zshrc"), line)
+    elif shell == "fish":
+        path = _write(Path(os.getenv("XDG_CONFIG_HOME") or home / ".config", "fish/completions/band2.fish"), script)
+    else:
+        profile = _powershell_profile()
+        path = _write(profile.with_name("band2.ps1"), script)
+        _add_line(profile, '. "$PSScriptRoot/band2.ps1"')
+    click.echo(f"{shell} completion installed in {path}\nIt takes effect in a new terminal.")
 
 
-def _suggest(values: Callable[[], Iterable[str]], context: Any, typed: str) -> list[_Suggestion]:
-    return [_Suggestion(value) for value in values() if value.startswith(typed)]
+def _shell() -> str:
+    name = Path(os.getenv("SHELL") or ("powershell" if os.name == "nt" else "")).stem
+    return "powershell" if name == "pwsh" else name
+
+
+def _script(root: click.Command, shell: str) -> str:
+    if not (completion := get_completion_class(shell)):
+        fault = f"there is no completion for the shell {shell!r}" if shell else "SHELL does not name your shell"
+        cure = "upgrade click to 8.5" if shell == "powershell" else f"set SHELL to one of: {', '.join(_SHELLS)}"
+        raise InputError(f"{fault}; {cure}")
+    return completion(root, {}, "band2", "_BAND2_COMPLETE").source()
+
+
+def _powershell_profile() -> Path:
+    query = "[Console]::OutputEncoding = [Text.Encoding]::UTF8; $PROFILE"
+    command = [shutil.which("pwsh") or "powershell", "-NoProfile", "-Command", query]
+    if not (path := subprocess.run(command, capture_output=True, encoding="utf-8-sig", check=False).stdout.strip()):
+        raise InputError("PowerShell names no profile; add the output of band2 --show-completion to yours")
+    return Path(path)
+
+
+def _write(path: Path, script: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(script.encode())
+    return path
+
+
+def _add_line(path: Path, line: str) -> None:
+    """Append a line that a start-up file lacks. The rest is the user's, in any encoding, and is not rewritten."""
+    with path.open("a+b") as file:
+        file.seek(0)
+        if line.encode() not in file.read().splitlines():
+            file.write(f"\n{line}\n".encode())

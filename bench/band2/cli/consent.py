@@ -1,10 +1,10 @@
-"""The flags and the prompt by which a person allows a transmission."""
+"""How a person allows a transmission: by flags, or at a prompt."""
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from band2.cli.output import tell
 from band2.errors import InputError
@@ -12,12 +12,6 @@ from band2.text import printable
 
 if TYPE_CHECKING:
     from band2.radios.safety import Consent
-
-Radio = Annotated[str, typer.Option("--radio", metavar="URI", help="The radio; see band2 radios.")]
-AllowTransmit = Annotated[
-    bool, typer.Option("--allow-transmit", help="Let a real radio transmit: it is on a cable or a dummy load.")
-]
-AllowOutOfBand = Annotated[bool, typer.Option("--allow-out-of-band", help="Allow a cabled test outside 87.5–108 MHz.")]
 
 
 def consent(transmit: bool, out_of_band: bool) -> "Consent":
@@ -44,4 +38,4 @@ def wait_for_operator(instruction: str) -> None:
 
 def _ask(uri: str) -> bool:
     question = f"{printable(uri)} is about to transmit in licensed spectrum. Is it on a padded cable or a dummy load?"
-    return typer.confirm(question, default=False, err=True)
+    return click.confirm(question, default=False, err=True)

@@ -1,39 +1,38 @@
 """band2 convert"""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.declared import with_options
-from band2.cli.options import Json
+from band2.cli import options
+from band2.cli.declared import declared_options
 from band2.cli.output import answer, check_outputs, progress, tell
+from band2.cli.param_types import DATATYPE, PATH
+from band2.cli.usage import Argument, Command
 from band2.errors import InputError
 from band2.recordings.options import SampleOptions
 
 
-@with_options
+@click.command("convert", cls=Command)
+@click.argument("source", cls=Argument, type=PATH, metavar="FILE", help="A recording in any format that band2 reads.")
+@options.output(
+    metavar="FILE",
+    required=True,
+    help="Its extension is the format: .sigmf-meta, .sigmf, .wav, .wv, .npy, .cf32, .cs16, .cs8 or .cu8.",
+)
+@declared_options("reading", SampleOptions)
+@click.option("--output-datatype", type=DATATYPE, help="SigMF sample type to write; by default the input's.")
+@click.option(
+    "--gain", "gain_db", type=float, metavar="DB", help="Scale the samples; by default only if they would overload."
+)
+@options.json
 def command(
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any format that band2 reads.")],
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Its extension is the format: .sigmf-meta, .sigmf, .wav, .wv, .npy, .cf32, .cs16, .cs8 or .cu8.",
-        ),
-    ],
+    source: Path,
+    output: Path,
     reading: SampleOptions,
-    output_datatype: Annotated[
-        str | None,
-        typer.Option("--output-datatype", metavar="TYPE", help="SigMF sample type to write; by default the input's."),
-    ] = None,
-    gain_db: Annotated[
-        float | None,
-        typer.Option("--gain", metavar="DB", help="Scale the samples; by default only if they would overload."),
-    ] = None,
-    json_path: Json = None,
+    output_datatype: str | None,
+    gain_db: float | None,
+    json_path: Path | None,
 ) -> None:
     """Save a recording in another format or sample type. It is never resampled, wrapped or clipped."""
     from band2.recordings.converting import convert

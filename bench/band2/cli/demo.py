@@ -1,23 +1,22 @@
 """`band2 demo`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from band2.cli.options import Json
+from band2.cli import options
 from band2.cli.output import Status, answer, check_outputs, progress
+from band2.cli.usage import Command
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 
-def command(
-    folder: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to put the report.")] = Path(
-        "band2-demo"
-    ),
-    json_path: Json = None,
-) -> None:
+@click.command("demo", cls=Command)
+@options.output("folder", metavar="DIR", default="band2-demo", help="Where to put the report.")
+@options.json
+def command(folder: Path, json_path: Path | None) -> None:
     """Run every system on simulated radios, and write a report."""
     from rich.console import Group
 
@@ -52,4 +51,4 @@ def command(
         )
 
     answer([each.as_dict() for each in outcomes], json_path, render, report=report)
-    raise typer.Exit(Status.FAIL if surprises else Status.PASS)
+    raise click.exceptions.Exit(Status.FAIL if surprises else Status.PASS)

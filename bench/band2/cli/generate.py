@@ -2,59 +2,56 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.options import (
-    Interferers,
-    Json,
-    Papr,
-    Predistort,
-    Settings,
-    duration_option,
-    frequency_option,
-    parse_settings,
-    rate_option,
-)
+from band2.cli import options
 from band2.cli.output import answer, check_outputs, progress, tell
+from band2.cli.param_types import DATATYPE, DURATION, FREQUENCY, RATE, SYSTEM
+from band2.cli.usage import Argument, Command
 
 
+@click.command("generate", cls=Command)
+@click.argument(
+    "system",
+    cls=Argument,
+    type=SYSTEM,
+    help="One that band2 systems lists, or mask:MASK for noise that follows a mask.",
+)
+@options.output(metavar="FILE", required=True, help="SigMF, or by its extension WAV, .wv, .npy or raw.")
+@click.option("--rate", "rate_hz", type=RATE, help="Sample rate; 2.4M by default.")
+@click.option("--duration", "duration_s", type=DURATION, help="Rounded up to whole frames; 1s by default.")
+@click.option(
+    "--datatype", type=DATATYPE, help="cf32_le, ci16_le, ci8 or cu8; by default the extension's, else cf32_le."
+)
+@click.option("--frequency", "frequency_hz", type=FREQUENCY, help="The frequency to state for 0 Hz.")
+@click.option("--seed", type=int, metavar="N", default=0, help="The same seed gives the same samples.")
+@options.settings
+@options.interferers
+@click.option("--cn", "cn_db", type=float, metavar="DB", help="Add white noise, at this C/N in the signal's channel.")
+@click.option("--frequency-offset", "offset_hz", type=FREQUENCY, help="Move the signal off 0 Hz.")
+@click.option("--echo", "echoes", metavar="DELAY:DB[:DEGREES]", multiple=True, help="Add an echo, such as 50us:-6.")
+@click.option("--noise-shaping", is_flag=True, help="Move an integer type's rounding noise out of the masks' span.")
+@options.papr
+@options.predistort
+@options.json
 def command(
-    system: Annotated[
-        str,
-        typer.Argument(
-            metavar="SYSTEM", help="One that band2 systems lists, or mask:MASK for noise that follows a mask."
-        ),
-    ],
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help="SigMF, or by its extension WAV, .wv, .npy or raw.")
-    ],
-    rate_hz: Annotated[float | None, rate_option("--rate", "Sample rate; 2.4M by default.")] = None,
-    duration_s: Annotated[
-        float | None, duration_option("--duration", "Rounded up to whole frames; 1s by default.")
-    ] = None,
-    datatype: Annotated[
-        str | None,
-        typer.Option(metavar="TYPE", help="cf32_le, ci16_le, ci8 or cu8; by default the extension's, else cf32_le."),
-    ] = None,
-    frequency_hz: Annotated[float | None, frequency_option("--frequency", "The frequency to state for 0 Hz.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same samples.")] = 0,
-    settings: Settings = None,
-    interferers: Interferers = None,
-    cn_db: Annotated[
-        float | None, typer.Option("--cn", metavar="DB", help="Add white noise, at this C/N in the signal's channel.")
-    ] = None,
-    offset_hz: Annotated[float | None, frequency_option("--frequency-offset", "Move the signal off 0 Hz.")] = None,
-    echoes: Annotated[
-        list[str] | None, typer.Option("--echo", metavar="DELAY:DB[:DEGREES]", help="Add an echo, such as 50us:-6.")
-    ] = None,
-    noise_shaping: Annotated[
-        bool, typer.Option("--noise-shaping", help="Move an integer type's rounding noise out of the masks' span.")
-    ] = False,
-    papr_db: Papr = None,
-    predistort: Predistort = None,
-    json_path: Json = None,
+    system: str,
+    output: Path,
+    rate_hz: float | None,
+    duration_s: float | None,
+    datatype: str | None,
+    frequency_hz: float | None,
+    seed: int,
+    settings: tuple[str, ...],
+    interferers: tuple[str, ...],
+    cn_db: float | None,
+    offset_hz: float | None,
+    echoes: tuple[str, ...],
+    noise_shaping: bool,
+    papr_db: float | None,
+    predistort: Path | None,
+    json_path: Path | None,
 ) -> None:
     """Write a system's signal to a file that loops without a seam."""
     from band2.recordings.writing import losses, output_files
@@ -64,11 +61,11 @@ def command(
     from band2.waveforms.impairments import Echo, Impairments
     from band2.waveforms.peak_reduction import peak_reduced, peak_reduction_warnings
 
-    options = parse_settings(settings)
-    impairments = Impairments(tuple(map(Echo.parse, echoes or ())), offset_hz or 0.0, cn_db)
-    others = [Interferer.parse(text) for text in interferers or ()]
+    stated = options.parse_settings(settings)
+    impairments = Impairments(tuple(map(Echo.parse, echoes)), offset_hz or 0.0, cn_db)
+    others = [Interferer.parse(text) for text in interferers]
     # A payload, a programme or a mask is a file that an option or a signal names.
-    named = [*options.values(), mask_of(system) or ""]
+    named = [*stated.values(), mask_of(system) or ""]
     named += [value for other in others for value in (*other.settings.values(), mask_of(other.source) or "")]
     inputs = [Path(value) for value in named if os.path.isfile(value)]  # noqa: PTH113 (no error on long text)
     check_outputs(*output_files(output), json_path, inputs=[*inputs, predistort])
@@ -77,7 +74,7 @@ def command(
         rate_hz=rate_hz or DEFAULT_RATE_HZ,
         duration_s=duration_s or DEFAULT_DURATION_S,
         seed=seed,
-        settings=options,
+        settings=stated,
     )
     model = None
     if predistort:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from band2.cli import options
-from band2.cli.declared import with_options
+from band2.cli.declared import declared_options
 from band2.cli.output import Status, answer, check_outputs, finish, progress, tell, write_output
+from band2.cli.usage import Command
 from band2.errors import InputError
 from band2.grading.options import GradingOptions
 from band2.verdict import Verdict, overall
@@ -22,25 +23,27 @@ if TYPE_CHECKING:
 
 MOST_PLOTS = 24
 
-_Csv = Annotated[
-    Path | None,
-    typer.Option(
-        "--trace", metavar="CSV", help="Write the level and limit at each offset.", rich_help_panel=options.REPORTS
-    ),
-]
 
-
-@with_options
+@click.command("grade", cls=Command)
+@options.paths(help="Recordings, analyser traces or folders.")
+@declared_options("grading", GradingOptions)
+@options.json
+@options.junit
+@options.html
+@options.plot
+@options.report_option("--trace", "csv", metavar="CSV", help="Write the level and limit at each offset.")
+@options.jobs
+@options.scheduler
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, analyser traces or folders.")],
+    paths: tuple[Path, ...],
     grading: GradingOptions,
-    json_path: options.Json = None,
-    junit: options.Junit = None,
-    html: options.Html = None,
-    plot: options.Plot = None,
-    csv: _Csv = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
+    json_path: Path | None,
+    junit: Path | None,
+    html: Path | None,
+    plot: Path | None,
+    csv: Path | None,
+    jobs: int,
+    scheduler: str | None,
 ) -> None:
     """Grade recordings or analyser traces against a mask.
 
@@ -145,5 +148,5 @@ def _report(
     ]
     answer(results, json_path, render, verdict, reports=(junit, html, plot, csv))
     if errors:
-        raise typer.Exit(Status.BAD_INPUT)
+        raise click.exceptions.Exit(Status.BAD_INPUT)
     finish(verdict)

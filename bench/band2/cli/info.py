@@ -1,24 +1,24 @@
 """band2 info"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from band2.cli import options
-from band2.cli.declared import with_options
+from band2.cli.declared import declared_options
 from band2.cli.output import Status, answer, check_outputs, progress, tell
+from band2.cli.usage import Command
 from band2.errors import InputError
 from band2.recordings.options import ReadOptions
 
 
-@with_options
-def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, analyser traces or folders.")],
-    reading: ReadOptions,
-    verify: Annotated[bool, typer.Option("--verify", help="Check SigMF samples against their core:sha512.")] = False,
-    json_path: options.Json = None,
-) -> None:
+@click.command("info", cls=Command)
+@options.paths(help="Recordings, analyser traces or folders.")
+@declared_options("reading", ReadOptions)
+@click.option("--verify", is_flag=True, help="Check SigMF samples against their core:sha512.")
+@options.json
+def command(paths: tuple[Path, ...], reading: ReadOptions, verify: bool, json_path: Path | None) -> None:
     """Say what each file holds.
 
     That is its format and settings, where each setting came from, and the signals in it.
@@ -53,4 +53,4 @@ def command(
     if readable or (json_path and len(results) > 1):
         answer(results, json_path, lambda: render_info(readable))
     if len(readable) < len(results):
-        raise typer.Exit(Status.BAD_INPUT)
+        raise click.exceptions.Exit(Status.BAD_INPUT)

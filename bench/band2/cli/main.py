@@ -5,16 +5,16 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from band2.cli.completion import complete_values
-from band2.cli.declared import GroupedHelp
 from band2.cli.output import Status, tell
 from band2.cli.process import replace_closed_streams, tune_process
-from band2.errors import InputError, unknown_name
+from band2.cli.usage import Group
+from band2.errors import InputError
 from band2.version import __version__
 from band2_hardware.errors import RadioFaultError, RadioSettingError
 from band2_hardware.signals import ENDING, REQUESTS_TO_END, replace_default_action
@@ -37,59 +37,61 @@ COMMANDS = (
     "monitor",
     "off",
     "sweep",
-    "amplifier",
     "scan",
-    "protection",
     "screen",
+    "amplifier",
+    "protection",
 )
-"""Each is a module of this package whose `command` is a function, or a Typer application for a group."""
-
-_UsageError: Any = typer.BadParameter.__base__
-"""Click's UsageError. Older releases of Typer take it from Click, and newer ones from a private copy."""
+"""Each is a module of this package, with a Click command or group named `command`."""
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"band2 {__version__}")
-        raise typer.Exit
+class _LazyGroup(Group):
+    """Imports only the command that runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"band2.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            # Click would first write to standard error, which fails if a hang-up took the terminal away.
+            raise click.Abort from None
 
 
-def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
+def _completion(ctx: click.Context, param: click.Parameter, asked: bool) -> None:
+    if asked and not ctx.resilient_parsing:
+        from band2.cli.completion import install, show
+
+        (install if param.name == "install_completion" else show)(ctx.command)
+        ctx.exit()
+
+
+_completion_option = partial(click.option, is_flag=True, expose_value=False, callback=_completion)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, message="band2 %(version)s", help="Show the version.")
+@_completion_option("--install-completion", help="Install completion for the shell that SHELL names.")
+@_completion_option("--show-completion", help="Show that completion script, to copy or adapt it.")
+def band2() -> None:
     """A test bench for VHF Band II: does this transmitter meet its mask, and can this bench tell?
 
     Exit status: 0 pass or done, 1 fail, 2 bad usage or input, 3 inconclusive, 4 radio fault, 130 interrupted.
     """
 
 
-def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    """Return the application with the named commands. Only the whole of it offers shell completion."""
-    app = typer.Typer(
-        add_completion=len(names) > 1, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
-    )
-    app.callback()(_root)
-    for name in names:
-        command = import_module(f"band2.cli.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name, cls=GroupedHelp)(command)
-    return app
-
-
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    first = arguments[0] if arguments else "-"
     try:
-        if first not in COMMANDS and not first.startswith("-"):
-            raise unknown_name("command", first, COMMANDS)
-        command = typer.main.get_command(application([first] if first in COMMANDS else COMMANDS))
-        complete_values(command)
-        return int(command.main(list(arguments) or ["--help"], prog_name="band2", standalone_mode=False) or 0)
-    except _UsageError as error:
-        help_for = f"band2 {first}" if first in COMMANDS else "band2"
-        tell("error", f"{' '.join(error.format_message().split()).rstrip('.')}; see {help_for} --help")
+        return int(band2.main(list(arguments) or ["--help"], prog_name="band2", standalone_mode=False) or 0)
+    except click.UsageError as error:
+        help_for = f"band2 {arguments[0]}" if arguments[0] in COMMANDS else "band2"
+        message = " ".join(error.format_message().split()).rstrip(".")
+        tell("error", f"{message}{' See' if message.endswith('?') else '; see'} {help_for} --help")
         return Status.BAD_INPUT
     except (InputError, RadioSettingError) as error:
         tell("error", str(error))
@@ -97,7 +99,7 @@ def run(arguments: Sequence[str]) -> int:
     except RadioFaultError as error:
         tell("radio fault", str(error))
         return Status.RADIO_FAULT
-    except (KeyboardInterrupt, typer.Abort):
+    except (KeyboardInterrupt, click.Abort):
         return Status.INTERRUPTED
     except OSError as error:
         tell("error", f"{error.filename or 'input or output'}: {error.strerror or error}; check the path and the disk")

@@ -1,27 +1,25 @@
 """`band2 masks`."""
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from band2.cli.options import Json
+from band2.cli import options
 from band2.cli.output import answer, check_outputs
+from band2.cli.param_types import MASK
+from band2.cli.usage import Argument, Command
 
 
-def command(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[MASK]...", help="Names, or TOML files to check.")
-    ] = None,
-    json: Json = None,
-) -> None:
+@click.command("masks", cls=Command)
+@click.argument("names", cls=Argument, type=MASK, nargs=-1, metavar="[MASK]...", help="Names, or TOML files to check.")
+@options.json
+def command(names: tuple[str, ...], json_path: Path | None) -> None:
     """List the emission masks, or check your own."""
-    from pathlib import Path
-
     from band2.masks.mask import load_mask
     from band2.masks.names import BUILT_IN
     from band2.reports.grade.text import masks_text
 
-    check_outputs(json, inputs=[Path(name) for name in names or ()])
+    check_outputs(json_path, inputs=[Path(name) for name in names])
     masks = [load_mask(name) for name in names or BUILT_IN]
     results = [
         {
@@ -34,4 +32,4 @@ def command(
         }
         for mask in masks
     ]
-    answer(results, json, lambda: masks_text(masks))
+    answer(results, json_path, lambda: masks_text(masks))

@@ -11,15 +11,15 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from band2.cli.consent import Radio
-from band2.cli.declared import with_options
-from band2.cli.options import Json
+from band2.cli import options
+from band2.cli.declared import declared_options
 from band2.cli.output import answer, check_outputs, finish, tell
 from band2.cli.process import tuned_for_streaming
+from band2.cli.usage import Command
 from band2.declared import declared
 from band2.grading.options import Filtered, GradingOptions
 from band2.monitor.options import MonitorOptions
@@ -35,23 +35,26 @@ _REFRESH_S = 0.2
 _MOST_NEWS = 1000
 _SAME_REQUEST_S = 1.0
 """Programs such as timeout send one request to end as two signals."""
-_NOT_LIVE = [each.option.flag for model in (Filtered, TraceSettings) for each in declared(model)]
-"""These describe other files, or a trace that does not state its own settings."""
+_NOT_FOR_GRADING = [each.option.flag for model in (MonitorOptions, Filtered, TraceSettings) for each in declared(model)]
+"""These are the monitor's own, or describe other files, or a trace that does not state its own settings."""
 
 
-def _command(
-    radio: Radio,
-    options: MonitorOptions,
+@click.command("monitor", cls=Command)
+@options.radio
+@declared_options("soak", MonitorOptions)
+@declared_options("grading", GradingOptions, without=_NOT_FOR_GRADING)
+@options.output(metavar="DIR", help="For the log, captures and report; by default a new one.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="N", help="The page's port on 127.0.0.1; 0 picks a free one."
+)
+@options.json
+def command(
+    radio: str,
+    soak: MonitorOptions,
     grading: GradingOptions,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="For the log, captures and report; by default a new one."),
-    ] = None,
-    port: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=0, max=65535, help="The page's port on 127.0.0.1; 0 picks a free one."),
-    ] = None,
-    json_path: Json = None,
+    output: Path | None,
+    port: int | None,
+    json_path: Path | None,
 ) -> None:
     """Watch a transmitter live, and log what goes over its mask.
 
@@ -69,15 +72,15 @@ def _command(
     from band2.reports.json_report import json_report
     from band2.reports.monitor.text import monitor_text
 
-    options = replace(options, frequency_hz=parse_radio_frequency(options.frequency_hz, grading.center_hz))
-    folder = Folder(output or _new_folder(), options.max_disk_bytes)
+    soak = replace(soak, frequency_hz=parse_radio_frequency(soak.frequency_hz, grading.center_hz))
+    folder = Folder(output or _new_folder(), soak.max_disk_bytes)
     inputs = [file for path in (file_of(radio), *grading.files()) if path for file in input_files(path)]
     check_outputs(json_path, folder.path / LOG, folder.path / REPORT, inputs=inputs)
     # Lines wait here for the main thread, so that a reader of standard error that stalls cannot stall the grader.
     news: deque[tuple[str, Period]] = deque(maxlen=_MOST_NEWS)
     live_view = sys.stderr.isatty()
-    with closing(PageServer(port)) as server, closing(open_source(radio, options, grading)) as source:
-        monitor = Monitor(radio, source, options, folder, None if live_view else lambda *item: news.append(item))
+    with closing(PageServer(port)) as server, closing(open_source(radio, soak, grading)) as source:
+        monitor = Monitor(radio, source, soak, folder, None if live_view else lambda *item: news.append(item))
         server.serve(monitor, Saver(monitor, _grade_reports))
         with _interrupt_calling(monitor.stop), tuned_for_streaming():
             monitor.start()
@@ -96,9 +99,6 @@ def _command(
     _announce(news)
     answer([result.as_dict()], json_path, lambda: monitor_text(result), result.verdict)
     finish(result.verdict)
-
-
-command = with_options(_command, without=_NOT_LIVE)
 
 
 def _new_folder() -> Path:

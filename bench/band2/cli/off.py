@@ -1,11 +1,18 @@
 """band2 off"""
 
-from band2.cli.consent import Radio
-from band2.cli.options import Json
+from pathlib import Path
+
+import click
+
+from band2.cli import options
 from band2.cli.output import answer, check_outputs
+from band2.cli.usage import Command
 
 
-def command(radio: Radio, json_path: Json = None) -> None:
+@click.command("off", cls=Command)
+@options.radio
+@options.json
+def command(radio: str, json_path: Path | None) -> None:
     """Silence a radio that a crash left on."""
     from band2.radios.off import silence
     from band2.reports.console import line

@@ -1,19 +1,27 @@
 """`--offset`, which may be repeated or take several values."""
 
-from typing import Any
+import click
 
-from typer.core import TyperCommand
-
+from band2.cli.param_types import FREQUENCY
+from band2.cli.usage import Command
 from band2.errors import InputError
 from band2.quantities import parse_frequency
 
 FLAG = "--offset"
 
+offsets_option = click.option(
+    FLAG,
+    "offsets_hz",
+    type=FREQUENCY,
+    multiple=True,
+    help="From the FM carrier to the block's centre: one or more; by default the table's.",
+)
 
-class WithOffsets(TyperCommand):
+
+class WithOffsets(Command):
     """A command on whose line every frequency that follows `--offset` is another offset."""
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         return super().parse_args(ctx, _flagged(args))
 
 

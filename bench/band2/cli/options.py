@@ -1,104 +1,75 @@
 """The options that several commands share. Like every command module, this imports nothing heavy."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Iterable
+from functools import partial
 
-import typer
+import click
 
+from band2.cli.param_types import DATATYPE, FREQUENCY, PATH, RATE, TIME, URI
+from band2.cli.usage import Argument, Option
 from band2.errors import InputError
-from band2.quantities import parse_duration, parse_frequency, parse_rate, parse_time
 
-REPORTS = "Reports"
-"""The heading in --help of the options that write files."""
+paths = partial(click.argument, "paths", cls=Argument, type=PATH, nargs=-1, required=True, metavar="FILE...")
+output = partial(click.option, "--output", "-o", type=PATH)
 
+report_option = partial(click.option, cls=Option, heading="Reports", type=PATH)
+json = report_option("--json", "json_path", metavar="FILE", help="Write the answer as JSON; - is standard output.")
+junit = report_option("--junit", metavar="XML", help="Write a JUnit XML report; - is standard output.")
+html = report_option("--html", metavar="FILE", help="Write a self-contained HTML report.")
+plot = report_option("--plot", metavar="PNG", help="Write a plot.")
 
-def quantity_parser(parse: Callable[[str], float]) -> Callable[[str], float]:
-    """Return a parser whose refusals name the flag."""
+settings = click.option(
+    "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Set an option of the system; see band2 systems."
+)
+interferers = click.option(
+    "--interferer",
+    "interferers",
+    metavar="SIGNAL:OFFSET:RATIO",
+    multiple=True,
+    help="Add a system or mask:MASK, at a wanted-to-interferer ratio in dB, such as mask:drm:200k:3.",
+)
+papr = click.option(
+    "--papr",
+    "papr_db",
+    type=float,
+    metavar="DB",
+    help="Reduce an OFDM signal's peaks to this peak-to-average power ratio.",
+)
+predistort = click.option(
+    "--predistort", type=PATH, metavar="MODEL", help="Predistort for an amplifier; see band2 amplifier fit."
+)
 
-    def parser(text: str) -> float:
-        try:
-            return parse(text)
-        except InputError as error:
-            raise typer.BadParameter(str(error)) from error
+file_start = click.option("--start", type=TIME, help="Leave out the samples of a file before this time.")
+file_datatype = click.option("--datatype", type=DATATYPE, help="SigMF sample type, for a file that does not state it.")
+file_center = click.option("--center", type=FREQUENCY, help="Frequency at 0 Hz, for a file that does not state it.")
+signal_frequency = click.option(
+    "--frequency",
+    "frequency_hz",
+    type=FREQUENCY,
+    help="The signal's frequency; by default the stored one, else the centre.",
+)
 
-    return parser
+radio = click.option("--radio", type=URI, required=True, help="The radio; see band2 radios.")
+radio_or_file_rate = click.option(
+    "--rate", type=RATE, help="The radio's sample rate, or that of a replayed file that does not state it."
+)
+allow_transmit = click.option(
+    "--allow-transmit", is_flag=True, help="Let a real radio transmit: it is on a cable or a dummy load."
+)
+allow_out_of_band = click.option("--allow-out-of-band", is_flag=True, help="Allow a cabled test outside 87.5–108 MHz.")
 
-
-def _quantity(parse: Callable[[str], float], metavar: str) -> Callable[[str, str], Any]:
-    parser = quantity_parser(parse)
-    return lambda flag, description: typer.Option(flag, parser=parser, metavar=metavar, help=description)
-
-
-frequency_option = _quantity(parse_frequency, "F")
-rate_option = _quantity(parse_rate, "R")
-duration_option = _quantity(parse_duration, "T")
-
-Json = Annotated[
-    Path | None,
-    typer.Option(
-        "--json", metavar="FILE", help="Write the answer as JSON; - is standard output.", rich_help_panel=REPORTS
-    ),
-]
-Junit = Annotated[
-    Path | None,
-    typer.Option(
-        "--junit", metavar="XML", help="Write a JUnit XML report; - is standard output.", rich_help_panel=REPORTS
-    ),
-]
-Html = Annotated[
-    Path | None,
-    typer.Option("--html", metavar="FILE", help="Write a self-contained HTML report.", rich_help_panel=REPORTS),
-]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="PNG", help="Write a plot.", rich_help_panel=REPORTS)]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set an option of the system; see band2 systems.")
-]
-Interferers = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--interferer",
-        metavar="SIGNAL:OFFSET:RATIO",
-        help="Add a system or mask:MASK, at a wanted-to-interferer ratio in dB, such as mask:drm:200k:3.",
-    ),
-]
-Papr = Annotated[
-    float | None,
-    typer.Option("--papr", metavar="DB", help="Reduce an OFDM signal's peaks to this peak-to-average power ratio."),
-]
-Predistort = Annotated[
-    Path | None,
-    typer.Option("--predistort", metavar="MODEL", help="Predistort for an amplifier; see band2 amplifier fit."),
-]
-FileRate = Annotated[float | None, rate_option("--rate", "Sample rate, for a file that does not state it.")]
-FileStart = Annotated[
-    float | None, _quantity(parse_time, "T")("--start", "Leave out the samples of a file before this time.")
-]
-FileDatatype = Annotated[
-    str | None, typer.Option("--datatype", metavar="TYPE", help="SigMF sample type, for a file that does not state it.")
-]
-FileCenter = Annotated[
-    float | None, frequency_option("--center", "Frequency at 0 Hz, for a file that does not state it.")
-]
-SignalFrequency = Annotated[
-    float | None, frequency_option("--frequency", "The signal's frequency; by default the stored one, else the centre.")
-]
-
-Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=1, help="Work on N files at once.")]
-Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Work on a Dask cluster that shares this file system."),
-]
+jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), metavar="N", default=1, help="Work on N files at once.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on a Dask cluster that shares this file system.")
 
 
-def parse_settings(pairs: Iterable[str] | None, flag: str = "--set") -> dict[str, str]:
+def parse_settings(pairs: Iterable[str], flag: str = "--set") -> dict[str, str]:
     """Turn repeated KEY=VALUE arguments into a table.
 
     >>> parse_settings(["Side=lower", "label=A=B"])
     {'side': 'lower', 'label': 'A=B'}
     """
     settings = {}
-    for pair in pairs or ():
+    for pair in pairs:
         key, equals, value = pair.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{flag} {pair!r} is not of the form KEY=VALUE; write it like {flag} side=lower")

@@ -8,7 +8,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-import typer
+import click
 
 from band2.errors import InputError
 from band2.files import check_distinct, write_file
@@ -83,7 +83,7 @@ def answer(
 
 @contextmanager
 def _reader_may_leave() -> Iterator[None]:
-    """Keep the exit status that of the verdict when a reader such as head closes the pipe. Typer's 1 means a fail."""
+    """Keep the exit status that of the verdict when a reader such as head closes the pipe. Click's 1 means a fail."""
     try:
         yield
         sys.stdout.flush()
@@ -93,7 +93,7 @@ def _reader_may_leave() -> Iterator[None]:
 
 def finish(verdict: Verdict) -> NoReturn:
     """End the command with the exit status of a verdict."""
-    raise typer.Exit(Status[verdict.name])
+    raise click.exceptions.Exit(Status[verdict.name])
 
 
 def tell(kind: str, message: str) -> None:

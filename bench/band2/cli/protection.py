@@ -1,28 +1,26 @@
 """band2 protection"""
 
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from band2.cli.offsets import WithOffsets
-from band2.cli.options import Json, frequency_option
+from band2.cli import options
+from band2.cli.offsets import WithOffsets, offsets_option
 from band2.cli.output import answer, check_outputs, finish
+from band2.cli.param_types import MASK
 from band2.cli.protection_measure import measure
+from band2.cli.usage import Argument, Group
 
-command = typer.Typer(help="Look up, check or measure protection ratios for FM.")
-command.command(cls=WithOffsets)(measure)
+command = Group("protection", help="Look up, check or measure protection ratios for FM.")
+command.add_command(measure)
 
 
 @command.command(cls=WithOffsets)
-def table(
-    mask: Annotated[str, typer.Argument(metavar="MASK", help="The interferer's mask; see band2 masks.")],
-    offsets_hz: Annotated[
-        list[float] | None,
-        frequency_option("--offset", "From the FM carrier to the block's centre: one or more; by default the table's."),
-    ] = None,
-    json_path: Json = None,
-) -> None:
+@click.argument("mask", cls=Argument, type=MASK, help="The interferer's mask; see band2 masks.")
+@offsets_option
+@options.json
+def table(mask: str, offsets_hz: tuple[float, ...], json_path: Path | None) -> None:
     """Look up Tables 14 to 19 of the supplement."""
     from band2.protection.tables import find_table
     from band2.reports.protection.text import basis, render_ratios
@@ -35,19 +33,18 @@ def table(
 
 
 @command.command()
-def check(
-    wanted: Annotated[str, typer.Option(metavar="FREQUENCY:LEVEL", help="The FM signal, such as 98.1M:-60.")],
-    interferers: Annotated[
-        list[str],
-        typer.Option(
-            "--interferer",
-            metavar="SYSTEM:FREQUENCY:LEVEL",
-            help="Such as drm:98.3M:-70. The level is each block's, in the wanted signal's unit. "
-            "Add :side=lower for one HD block below its reference frequency, or :ratio=DB for a ratio of your own.",
-        ),
-    ],
-    json_path: Json = None,
-) -> None:
+@click.option("--wanted", metavar="FREQUENCY:LEVEL", required=True, help="The FM signal, such as 98.1M:-60.")
+@click.option(
+    "--interferer",
+    "interferers",
+    metavar="SYSTEM:FREQUENCY:LEVEL",
+    multiple=True,
+    required=True,
+    help="Such as drm:98.3M:-70. The level is each block's, in the wanted signal's unit. "
+    "Add :side=lower for one HD block below its reference frequency, or :ratio=DB for a ratio of your own.",
+)
+@options.json
+def check(wanted: str, interferers: tuple[str, ...], json_path: Path | None) -> None:
     """Give an FM signal's margin against interferers and their sum."""
     from band2.protection.margins import Station, check_protection
     from band2.reports.protection.text import render_protection

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from band2 import declared
 from band2.cli import options
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent
-from band2.cli.declared import with_options
-from band2.cli.options import frequency_option
+from band2.cli.consent import consent
+from band2.cli.declared import declared_options
+from band2.cli.offsets import WithOffsets, offsets_option
 from band2.cli.output import Status, answer, check_outputs, progress, tell, write_output
+from band2.cli.param_types import FREQUENCY, MASK, PATH, SYSTEM, URI
+from band2.cli.usage import Argument
 from band2.errors import InputError, unknown_name
 from band2.grading.options import ReceiverOptions
 from band2.quantities import parse_radio_frequency
@@ -28,51 +30,67 @@ RADIO_OFFSET_HZ = 500e3
 """By default a radio is asked for no offset beyond this, which all the supported ones can hold."""
 
 
-@with_options
+@click.command(cls=WithOffsets)
+@click.argument(
+    "source",
+    cls=Argument,
+    type=SYSTEM,
+    required=False,
+    metavar="[SYSTEM|FILE]",
+    help="The interferer: a system, or a recording of it.",
+)
+@click.option("--mask", type=MASK, help="Alone: a mask-shaped interferer. With FILE: its mask.")
+@click.option("--system", type=SYSTEM, help="What FILE holds; by default it is identified.")
+@offsets_option
+@click.option(
+    "--bandwidth", "bandwidth_hz", type=FREQUENCY, help="The software receiver's width at 3 dB; 180k by default."
+)
+@click.option("--order", type=int, metavar="N", help="The order of its channel filter; 6 by default.")
+@click.option(
+    "--lowest",
+    "lowest_db",
+    type=float,
+    metavar="DB",
+    help="The lowest ratio to try; by default -60, or -20 with a radio.",
+)
+@click.option("--radio", type=URI, help="Transmit to a real receiver with this.")
+@click.option("--wanted", "wanted_hz", type=FREQUENCY, help="The frequency that it is tuned to.")
+@click.option("--audio-command", metavar="COMMAND", help="Writes 2 s of its audio to standard output as WAV.")
+@click.option("--gain", "gain_db", type=float, metavar="DB", help="Transmit gain; by default the lowest.")
+@options.allow_transmit
+@options.allow_out_of_band
+@options.settings
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", default=0, help="The seed of a generated interferer.")
+@options.signal_frequency
+@click.option("--floor", type=PATH, metavar="FILE", help="A capture like FILE with the signal off.")
+@declared_options("reading", SampleOptions)
+@declared_options("known", ReceiverOptions)
+@options.json
+@options.html
+@options.plot
 def measure(
-    source: Annotated[
-        str | None, typer.Argument(metavar="[SYSTEM|FILE]", help="The interferer: a system, or a recording of it.")
-    ] = None,
-    mask: Annotated[
-        str | None, typer.Option("--mask", metavar="MASK", help="Alone: a mask-shaped interferer. With FILE: its mask.")
-    ] = None,
-    system: Annotated[
-        str | None, typer.Option("--system", metavar="SYSTEM", help="What FILE holds; by default it is identified.")
-    ] = None,
-    offsets_hz: Annotated[
-        list[float] | None,
-        frequency_option("--offset", "From the FM carrier to the block's centre: one or more; by default the table's."),
-    ] = None,
-    bandwidth_hz: Annotated[
-        float | None, frequency_option("--bandwidth", "The software receiver's width at 3 dB; 180k by default.")
-    ] = None,
-    order: Annotated[
-        int | None, typer.Option(metavar="N", help="The order of its channel filter; 6 by default.")
-    ] = None,
-    lowest_db: Annotated[
-        float | None,
-        typer.Option("--lowest", metavar="DB", help="The lowest ratio to try; by default -60, or -20 with a radio."),
-    ] = None,
-    radio: Annotated[str | None, typer.Option(metavar="URI", help="Transmit to a real receiver with this.")] = None,
-    wanted_hz: Annotated[float | None, frequency_option("--wanted", "The frequency that it is tuned to.")] = None,
-    audio_command: Annotated[
-        str | None, typer.Option(metavar="COMMAND", help="Writes 2 s of its audio to standard output as WAV.")
-    ] = None,
-    gain_db: Annotated[
-        float | None, typer.Option("--gain", metavar="DB", help="Transmit gain; by default the lowest.")
-    ] = None,
-    allow_transmit: AllowTransmit = False,
-    allow_out_of_band: AllowOutOfBand = False,
-    settings: options.Settings = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of a generated interferer.")] = 0,
-    frequency_hz: options.SignalFrequency = None,
-    floor: Annotated[Path | None, typer.Option(metavar="FILE", help="A capture like FILE with the signal off.")] = None,
-    *,
+    source: str | None,
+    mask: str | None,
+    system: str | None,
+    offsets_hz: tuple[float, ...],
+    bandwidth_hz: float | None,
+    order: int | None,
+    lowest_db: float | None,
+    radio: str | None,
+    wanted_hz: float | None,
+    audio_command: str | None,
+    gain_db: float | None,
+    allow_transmit: bool,
+    allow_out_of_band: bool,
+    settings: tuple[str, ...],
+    seed: int,
+    frequency_hz: float | None,
+    floor: Path | None,
     reading: SampleOptions,
     known: ReceiverOptions,
-    json_path: options.Json = None,
-    html: options.Html = None,
-    plot: options.Plot = None,
+    json_path: Path | None,
+    html: Path | None,
+    plot: Path | None,
 ) -> None:
     """Measure protection ratios for FM stereo, after ITU-R BS.641.
 
@@ -121,7 +139,7 @@ def measure(
             "describes a recording, and none was given; leave it out",
         )
         interferer = _synthesised(source, mask, stated, seed)
-    chosen_hz = offsets_for(interferer, offsets_hz or ())
+    chosen_hz = offsets_for(interferer, offsets_hz)
     if radio and not offsets_hz:
         chosen_hz = [offset_hz for offset_hz in chosen_hz if abs(offset_hz) <= RADIO_OFFSET_HZ]
     _report(on_receiver(interferer, chosen_hz), json_path, html, plot)
@@ -240,4 +258,4 @@ def _report(measurement: "ProtectionCurve", json_path: Path | None, html: Path |
         faults=measurement.faults,
         notes=measurement.notes,
     )
-    raise typer.Exit(Status.PASS if measurement.complete else Status.INCONCLUSIVE)
+    raise click.exceptions.Exit(Status.PASS if measurement.complete else Status.INCONCLUSIVE)

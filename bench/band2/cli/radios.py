@@ -1,23 +1,22 @@
 """band2 radios"""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.options import Json
+from band2.cli import options
 from band2.cli.output import answer, check_outputs
+from band2.cli.param_types import PATH, URI
+from band2.cli.usage import Argument, Command
 from band2.errors import InputError
 
 
-def command(
-    uri: Annotated[str | None, typer.Argument(metavar="[URI]", help="Open this radio and show its ranges.")] = None,
-    search: Annotated[bool, typer.Option("--search", help="Look for devices on USB.")] = False,
-    response: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the response of a sim: notch, as .s2p or .csv.")
-    ] = None,
-    json_path: Json = None,
-) -> None:
+@click.command("radios", cls=Command)
+@click.argument("uri", cls=Argument, type=URI, required=False, help="Open this radio and show its ranges.")
+@click.option("--search", is_flag=True, help="Look for devices on USB.")
+@click.option("--response", type=PATH, metavar="FILE", help="Write the response of a sim: notch, as .s2p or .csv.")
+@options.json
+def command(uri: str | None, search: bool, response: Path | None, json_path: Path | None) -> None:
     """List the kinds of radio and what each lacks, or show one. Nothing is transmitted."""
     from band2.reports.radios.text import render_backends, render_radio
     from band2_hardware.backends import BACKENDS

@@ -2,26 +2,16 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from band2.cli.consent import Radio, wait_for_operator
-from band2.cli.declared import with_options
-from band2.cli.options import (
-    FileCenter,
-    FileDatatype,
-    FileStart,
-    Html,
-    Json,
-    Plot,
-    Settings,
-    duration_option,
-    frequency_option,
-    parse_settings,
-    rate_option,
-)
+from band2.cli import options
+from band2.cli.consent import wait_for_operator
+from band2.cli.declared import declared_options
 from band2.cli.output import answer, check_outputs, finish, progress, write_output
+from band2.cli.param_types import DURATION, FREQUENCY, PATH, SYSTEM
+from band2.cli.usage import Argument, Command
 from band2.declared import files_of
 from band2.grading.options import VerdictOptions
 
@@ -29,58 +19,67 @@ if TYPE_CHECKING:
     from band2.scan.result import Scan
 
 
-@with_options
+@click.command("scan", cls=Command)
+@options.radio
+@click.option("--frequency", type=FREQUENCY, required=True, help="The carrier, whose power is 0 dBc.")
+@click.option(
+    "--limit",
+    metavar="DBC",
+    required=True,
+    help="The limit in the reference bandwidth: -70, or with an analyser -36dBm.",
+)
+@declared_options("verdict", VerdictOptions)
+@click.argument(
+    "ranges",
+    cls=Argument,
+    nargs=-1,
+    metavar="[RANGE]...",
+    help="aeronautical (108–137 MHz; the default), harmonics, or such as 108M:118M.",
+)
+@click.option("--bandwidth", type=FREQUENCY, help="The reference bandwidth; 100k by default.")
+@click.option("--duration", type=DURATION, help="How long to stay on each step; 50ms by default.")
+@click.option("--gain", type=float, metavar="DB", help="Receive gain; by default the highest that the carrier allows.")
+@click.option(
+    "--path", "response", type=PATH, metavar="FILE", help="Correct for the path's response, in Touchstone or CSV."
+)
+@click.option(
+    "--path-column", metavar="NAME", help="Which column of --path is the gain: its heading or number, or S12."
+)
+@click.option("--path-loss", type=float, metavar="DB", help="With an analyser: the loss before it, for levels in dBm.")
+@click.option(
+    "--operator-floor", is_flag=True, help="Then ask for the transmitter to be switched off, to measure the floor."
+)
+@click.option("--system", type=SYSTEM, help="Its channel holds 0 dBc; by default ±200 kHz.")
+@options.settings
+@options.radio_or_file_rate
+@options.file_datatype
+@options.file_center
+@options.file_start
+@options.json
+@options.plot
+@options.html
 def command(
-    radio: Radio,
-    frequency: Annotated[float, frequency_option("--frequency", "The carrier, whose power is 0 dBc.")],
-    limit: Annotated[
-        str, typer.Option(metavar="DBC", help="The limit in the reference bandwidth: -70, or with an analyser -36dBm.")
-    ],
+    radio: str,
+    frequency: float,
+    limit: str,
     verdict: VerdictOptions,
-    ranges: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[RANGE]...", help="aeronautical (108–137 MHz; the default), harmonics, or such as 108M:118M."
-        ),
-    ] = None,
-    bandwidth: Annotated[
-        float | None, frequency_option("--bandwidth", "The reference bandwidth; 100k by default.")
-    ] = None,
-    duration: Annotated[
-        float | None, duration_option("--duration", "How long to stay on each step; 50ms by default.")
-    ] = None,
-    gain: Annotated[
-        float | None, typer.Option(metavar="DB", help="Receive gain; by default the highest that the carrier allows.")
-    ] = None,
-    response: Annotated[
-        Path | None,
-        typer.Option("--path", metavar="FILE", help="Correct for the path's response, in Touchstone or CSV."),
-    ] = None,
-    path_column: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Which column of --path is the gain: its heading or number, or S12."),
-    ] = None,
-    path_loss: Annotated[
-        float | None, typer.Option(metavar="DB", help="With an analyser: the loss before it, for levels in dBm.")
-    ] = None,
-    operator_floor: Annotated[
-        bool,
-        typer.Option("--operator-floor", help="Then ask for the transmitter to be switched off, to measure the floor."),
-    ] = False,
-    system: Annotated[
-        str | None, typer.Option("--system", metavar="SYSTEM", help="Its channel holds 0 dBc; by default ±200 kHz.")
-    ] = None,
-    settings: Settings = None,
-    rate: Annotated[
-        float | None,
-        rate_option("--rate", "The radio's sample rate, or that of a replayed file that does not state it."),
-    ] = None,
-    datatype: FileDatatype = None,
-    center: FileCenter = None,
-    start: FileStart = None,
-    json_path: Json = None,
-    plot: Plot = None,
-    html: Html = None,
+    ranges: tuple[str, ...],
+    bandwidth: float | None,
+    duration: float | None,
+    gain: float | None,
+    response: Path | None,
+    path_column: str | None,
+    path_loss: float | None,
+    operator_floor: bool,
+    system: str | None,
+    settings: tuple[str, ...],
+    rate: float | None,
+    datatype: str | None,
+    center: float | None,
+    start: float | None,
+    json_path: Path | None,
+    plot: Path | None,
+    html: Path | None,
 ) -> None:
     """List the emissions across a range, in dBc against a limit."""
     from band2.api.scan import run_scan
@@ -112,7 +111,7 @@ def command(
             path_column=path_column,
             operator_floor=wait_for_operator if operator_floor else None,
             system=system,
-            settings=parse_settings(settings),
+            settings=options.parse_settings(settings),
             rate_hz=rate,
             datatype=datatype,
             center_hz=center,

@@ -1,20 +1,25 @@
 """band2 screen"""
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from band2.cli.options import Json
+from band2.cli import options
 from band2.cli.output import answer, check_outputs, finish
+from band2.cli.usage import Argument, Command
 
 
-def command(
-    signals: Annotated[
-        list[str],
-        typer.Argument(metavar="FREQUENCY:DBM...", help="Each signal at the aircraft's receiver, such as 107.7M:-25."),
-    ],
-    json_path: Json = None,
-) -> None:
+@click.command("screen", cls=Command)
+@click.argument(
+    "signals",
+    cls=Argument,
+    nargs=-1,
+    required=True,
+    metavar="FREQUENCY:DBM...",
+    help="Each signal at the aircraft's receiver, such as 107.7M:-25.",
+)
+@options.json
+def command(signals: tuple[str, ...], json_path: Path | None) -> None:
     """Screen broadcast signals for harm to aircraft receivers.
 
     It looks for third-order products on ILS and VOR channels, and for desensitisation.

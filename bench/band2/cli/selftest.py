@@ -1,13 +1,14 @@
 """band2 selftest"""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent
-from band2.cli.options import Json, duration_option, frequency_option
+from band2.cli import options
+from band2.cli.consent import consent
 from band2.cli.output import answer, check_outputs, finish, tell
+from band2.cli.param_types import DURATION, FREQUENCY, URI
+from band2.cli.usage import Command
 from band2.errors import InputError
 from band2.files import check_writable, write_file
 from band2.quantities import parse_radio_frequency
@@ -19,24 +20,28 @@ DEFAULT_DURATION_S = 4.0
 """About the longest that a Pluto captures in one piece."""
 
 
+@click.command("selftest", cls=Command)
+@click.option(
+    "--radio", type=URI, required=True, help="The receiver. If it is full duplex, it also sends the test tone."
+)
+@click.option("--source", type=URI, help="A second radio, to send the test tone.")
+@click.option("--receive-only", is_flag=True, help="Transmit nothing, and test what a receiver alone can show.")
+@click.option("--frequency", type=FREQUENCY, help="Where to test; 98.15M by default.")
+@click.option("--duration", type=DURATION, help="How long to watch for lost samples; 4s by default.")
+@options.output(metavar="FILE", default="band2-selftest.json", help="The file to attach to a bug report.")
+@options.allow_transmit
+@options.allow_out_of_band
+@options.json
 def command(
-    radio: Annotated[
-        str, typer.Option(metavar="URI", help="The receiver. If it is full duplex, it also sends the test tone.")
-    ],
-    source: Annotated[str | None, typer.Option(metavar="URI", help="A second radio, to send the test tone.")] = None,
-    receive_only: Annotated[
-        bool, typer.Option("--receive-only", help="Transmit nothing, and test what a receiver alone can show.")
-    ] = False,
-    frequency: Annotated[float | None, frequency_option("--frequency", "Where to test; 98.15M by default.")] = None,
-    duration: Annotated[
-        float | None, duration_option("--duration", "How long to watch for lost samples; 4s by default.")
-    ] = None,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to attach to a bug report.")
-    ] = Path("band2-selftest.json"),
-    allow_transmit: AllowTransmit = False,
-    allow_out_of_band: AllowOutOfBand = False,
-    json_path: Json = None,
+    radio: str,
+    source: str | None,
+    receive_only: bool,
+    frequency: float | None,
+    duration: float | None,
+    output: Path,
+    allow_transmit: bool,
+    allow_out_of_band: bool,
+    json_path: Path | None,
 ) -> None:
     """Check one radio or two through a padded cable.
 

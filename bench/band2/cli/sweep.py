@@ -4,13 +4,15 @@ import sys
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, consent, wait_for_operator
-from band2.cli.options import Json
+from band2.cli import options
+from band2.cli.consent import consent, wait_for_operator
 from band2.cli.output import answer, check_outputs, finish, progress, tell
+from band2.cli.param_types import PATH
+from band2.cli.usage import Argument, Command
 from band2.errors import InputError
 from band2_hardware.backends import parse_uri
 
@@ -20,19 +22,22 @@ if TYPE_CHECKING:
     from band2.sweep.run import Run
 
 
+@click.command("sweep", cls=Command)
+@click.argument("plan", cls=Argument, type=PATH, help="A TOML plan.")
+@options.output(metavar="DIR", help="The folder for results and captures.")
+@click.option("--resume", is_flag=True, help="Finish the run that the folder holds.")
+@click.option("--dry-run", is_flag=True, help="Check the plan and its waveforms; open no real radio.")
+@options.allow_transmit
+@options.allow_out_of_band
+@options.json
 def command(
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A TOML plan.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder for results and captures.")
-    ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Finish the run that the folder holds.")] = False,
-    dry_run: Annotated[
-        bool,
-        typer.Option("--dry-run", help="Check the plan and its waveforms; open no real radio."),
-    ] = False,
-    allow_transmit: AllowTransmit = False,
-    allow_out_of_band: AllowOutOfBand = False,
-    json_path: Json = None,
+    plan: Path,
+    output: Path | None,
+    resume: bool,
+    dry_run: bool,
+    allow_transmit: bool,
+    allow_out_of_band: bool,
+    json_path: Path | None,
 ) -> None:
     """Measure every point of a plan, and write a report."""
     from band2.reports.sweep.files import document

@@ -1,17 +1,19 @@
 """band2 systems"""
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from band2.cli.options import Json
+from band2.cli import options
 from band2.cli.output import answer, check_outputs
+from band2.cli.param_types import SYSTEM
+from band2.cli.usage import Argument, Command
 
 
-def command(
-    name: Annotated[str | None, typer.Argument(metavar="[SYSTEM]", help="Show this system alone.")] = None,
-    json_path: Json = None,
-) -> None:
+@click.command("systems", cls=Command)
+@click.argument("name", cls=Argument, type=SYSTEM, required=False, metavar="[SYSTEM]", help="Show this system alone.")
+@options.json
+def command(name: str | None, json_path: Path | None) -> None:
     """List the systems, with their fidelity and options."""
     from band2.reports.waveforms.systems import render_system, render_systems
     from band2.systems.catalogue import SYSTEMS, find_system

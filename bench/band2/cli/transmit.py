@@ -2,65 +2,71 @@
 
 from contextlib import ExitStack
 from functools import partial
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from band2.cli.consent import AllowOutOfBand, AllowTransmit, Radio, confirmation
-from band2.cli.options import (
-    FileCenter,
-    FileDatatype,
-    FileStart,
-    Interferers,
-    Json,
-    Papr,
-    Predistort,
-    Settings,
-    duration_option,
-    frequency_option,
-    parse_settings,
-    rate_option,
-)
+from band2.cli import options
+from band2.cli.consent import confirmation
 from band2.cli.output import answer, check_outputs, progress, tell
+from band2.cli.param_types import DURATION, FREQUENCY, RATE, SYSTEM
+from band2.cli.usage import Argument, Command
 from band2.errors import InputError
 from band2.quantities import format_frequency
 
 
+@click.command("transmit", cls=Command)
+@click.argument(
+    "source",
+    cls=Argument,
+    type=SYSTEM,
+    metavar="SYSTEM|FILE",
+    help="A system (see band2 systems), mask:MASK or a recording.",
+)
+@options.radio
+@click.option("--frequency", type=FREQUENCY, required=True, help="The signal's frequency.")
+@click.option("--gain", type=float, metavar="DB", help="Transmit gain; by default the lowest.")
+@click.option("--duration", type=DURATION, help="How long; by default a real radio runs until Ctrl-C.")
+@click.option("--once", is_flag=True, help="Send the waveform once, to its end, and stop.")
+@click.option("--loop", type=DURATION, help="How soon a system's waveform repeats; 2s by default.")
+@options.settings
+@options.interferers
+@click.option("--seed", type=int, metavar="N", default=0, help="The seed of a system's payload.")
+@click.option("--noise-shaping", is_flag=True, help="Move the converter's rounding noise out of the graded span.")
+@options.papr
+@options.predistort
+@click.option("--radio-rate", type=RATE, help="The radio's sample rate.")
+@click.option("--rate", type=RATE, help="Sample rate: of a file that does not state it, or for a system.")
+@options.file_datatype
+@options.file_center
+@click.option("--variable", metavar="NAME", help="Which samples of a file that holds several.")
+@options.file_start
+@options.allow_transmit
+@options.allow_out_of_band
+@options.json
 def command(
-    source: Annotated[
-        str, typer.Argument(metavar="SYSTEM|FILE", help="A system (see band2 systems), mask:MASK or a recording.")
-    ],
-    radio: Radio,
-    frequency: Annotated[float, frequency_option("--frequency", "The signal's frequency.")],
-    gain: Annotated[float | None, typer.Option(metavar="DB", help="Transmit gain; by default the lowest.")] = None,
-    duration: Annotated[
-        float | None, duration_option("--duration", "How long; by default a real radio runs until Ctrl-C.")
-    ] = None,
-    once: Annotated[bool, typer.Option("--once", help="Send the waveform once, to its end, and stop.")] = False,
-    loop: Annotated[
-        float | None, duration_option("--loop", "How soon a system's waveform repeats; 2s by default.")
-    ] = None,
-    settings: Settings = None,
-    interferers: Interferers = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of a system's payload.")] = 0,
-    noise_shaping: Annotated[
-        bool, typer.Option("--noise-shaping", help="Move the converter's rounding noise out of the graded span.")
-    ] = False,
-    papr_db: Papr = None,
-    predistort: Predistort = None,
-    radio_rate: Annotated[float | None, rate_option("--radio-rate", "The radio's sample rate.")] = None,
-    rate: Annotated[
-        float | None, rate_option("--rate", "Sample rate: of a file that does not state it, or for a system.")
-    ] = None,
-    datatype: FileDatatype = None,
-    center: FileCenter = None,
-    variable: Annotated[
-        str | None, typer.Option("--variable", metavar="NAME", help="Which samples of a file that holds several.")
-    ] = None,
-    start: FileStart = None,
-    allow_transmit: AllowTransmit = False,
-    allow_out_of_band: AllowOutOfBand = False,
-    json_path: Json = None,
+    source: str,
+    radio: str,
+    frequency: float,
+    gain: float | None,
+    duration: float | None,
+    once: bool,
+    loop: float | None,
+    settings: tuple[str, ...],
+    interferers: tuple[str, ...],
+    seed: int,
+    noise_shaping: bool,
+    papr_db: float | None,
+    predistort: Path | None,
+    radio_rate: float | None,
+    rate: float | None,
+    datatype: str | None,
+    center: float | None,
+    variable: str | None,
+    start: float | None,
+    allow_transmit: bool,
+    allow_out_of_band: bool,
+    json_path: Path | None,
 ) -> None:
     """Transmit a system's signal or a recording. The transmitter is off again however this ends."""
     from band2.api.signal_source import source_files
@@ -84,8 +90,8 @@ def command(
         confirm=confirmation(),
         loop_s=loop or (duration if duration and (sink or duration < LOOP_S) else LOOP_S),
         once=once,
-        settings=parse_settings(settings),
-        interferers=interferers or (),
+        settings=options.parse_settings(settings),
+        interferers=interferers,
         seed=seed,
         noise_shaping=noise_shaping,
         papr_db=papr_db,
