@@ -24,11 +24,9 @@ def replace_closed_streams() -> None:
 
 
 def tune_process() -> None:
-    """Set threads, garbage collection and the allocator. The first takes effect only before numpy is imported."""
+    """Set threads and the allocator. The first takes effect only before numpy is imported."""
     # The matrices here are small: a pool of BLAS threads only costs start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing makes many objects and no garbage, and samples are freed by their reference counts.
-    gc.set_threshold(50_000)
     # By default each block of samples goes back to the kernel when freed and is faulted in again, which is slow.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
