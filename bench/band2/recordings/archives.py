@@ -14,13 +14,11 @@ from functools import partial
 from typing import Any, BinaryIO, cast
 
 from band2.errors import InputError
+from band2.recordings.content import GZIP_MAGIC, XZ_MAGIC, ZIP_MAGIC, is_tar
 from band2.recordings.header import damaged
 from band2.recordings.limits import MAX_EXPANDED_BYTES, MAX_METADATA_BYTES, MAX_PARTS, over_limit
+from band2.recordings.names import base_name
 from band2.recordings.region import CHUNK_BYTES, Region
-
-_GZIP_MAGIC, _XZ_MAGIC, _ZIP_MAGIC = b"\x1f\x8b\x08", b"\xfd7zXZ\x00", b"PK\x03\x04"
-MAGICS = (_GZIP_MAGIC + b"\0", _GZIP_MAGIC + b"\x08", _XZ_MAGIC, _ZIP_MAGIC)
-"""Raw samples could start with gzip's three bytes by chance, so its flags byte must match too: 0, or 8 with a name."""
 
 _BLOCK = tarfile.BLOCKSIZE
 _MAX_LONG_HEADER_BYTES = 1 << 14
@@ -40,30 +38,16 @@ class Member:
         return base_name(self.name)
 
 
-def base_name(name: str) -> str:
-    r"""Return the last part of a path that some other machine wrote.
-
-    >>> base_name("C:\\data\\x.iq"), base_name("../x.iq")
-    ('x.iq', 'x.iq')
-    """
-    return name.replace("\\", "/").rpartition("/")[2]
-
-
-def is_tar(file: Region) -> bool:
-    """Say whether a file begins with a POSIX or GNU tar header."""
-    return file.read(257, 5) == b"ustar"
-
-
 def read_members(file: Region) -> list[Member]:
     """List the regular files of a zip or tar archive, which may be compressed with gzip or xz."""
-    head = file.read(0, len(_XZ_MAGIC))
-    if head.startswith((_GZIP_MAGIC, _XZ_MAGIC)):
+    head = file.read(0, len(XZ_MAGIC))
+    if head.startswith((GZIP_MAGIC, XZ_MAGIC)):
         source = cast(BinaryIO, _Stream(file))
-        with _decompressing(file.name), lzma.open(source) if head == _XZ_MAGIC else gzip.open(source) as stream:
+        with _decompressing(file.name), lzma.open(source) if head == XZ_MAGIC else gzip.open(source) as stream:
             file = expanded(file.name, iter(partial(stream.read, CHUNK_BYTES), b""), _UNPACK)
         if not is_tar(file):
             raise InputError(f"{file.name} is compressed, and is not a tar archive; {_UNPACK}")
-    members = _zip_members(file) if head.startswith(_ZIP_MAGIC) else _tar_members(file)
+    members = _zip_members(file) if head.startswith(ZIP_MAGIC) else _tar_members(file)
     # macOS adds a "._" twin of each file.
     return [member for member in members if not member.base_name.startswith("._")]
 

@@ -8,6 +8,7 @@ from band2.recordings.region import Region
 from band2.text import decode, wide_encoding
 
 HEAD_BYTES = 4096
+GZIP_MAGIC, XZ_MAGIC, ZIP_MAGIC = b"\x1f\x8b\x08", b"\xfd7zXZ\x00", b"PK\x03\x04"
 
 _EXPORT = "export its samples as SigMF, WAV or MATLAB"
 _NOT_A_RECORDING = "name a recording or a trace"
@@ -73,6 +74,16 @@ def check_is_raw(file: Region) -> None:
             f"{file.name} starts with a header of text that band2 does not know; remove the header, or describe the "
             "file in SigMF metadata with core:dataset and core:header_bytes"
         )
+
+
+def is_tar(file: Region) -> bool:
+    """Say whether a file begins with a POSIX or GNU tar header."""
+    return file.read(257, 5) == b"ustar"
+
+
+def is_archive(file: Region) -> bool:
+    """Raw samples could start with gzip's three bytes by chance, so its flags must match too: 0, or 8 with a name."""
+    return is_tar(file) or file.read(0, 8).startswith((GZIP_MAGIC + b"\0", GZIP_MAGIC + b"\x08", XZ_MAGIC, ZIP_MAGIC))
 
 
 def is_text(head: bytes) -> bool:

@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from band2.errors import InputError
-from band2.recordings import archives, blue, gnuradio, matlab, npy, sigmf, signal_hound, tiq, wav, wv
-from band2.recordings.content import HEAD_BYTES, check_is_raw, is_text
+from band2.recordings import blue, gnuradio, npy, sigmf, signal_hound, tiq, wav, wv
+from band2.recordings.content import HEAD_BYTES, check_is_raw, is_archive, is_text
 from band2.recordings.header import Header
-from band2.recordings.iq_tar import read_iq_tar
 from band2.recordings.names import RAW_TYPES
 from band2.recordings.region import Region
 from band2.recordings.sdriq import is_sdriq, read_sdriq
-from band2.recordings.sigmf_archive import read_sigmf_archive
 from band2.recordings.sigmf_collection import chosen_name, collection_members, is_collection
 
 if TYPE_CHECKING:
@@ -41,7 +39,11 @@ def _starting(*magics: bytes) -> Callable[[Region], bool]:
 
 
 def _read_archive(file: Region, variable: str | None) -> Header:
-    members = archives.read_members(file)
+    from band2.recordings.archives import read_members
+    from band2.recordings.iq_tar import read_iq_tar
+    from band2.recordings.sigmf_archive import read_sigmf_archive
+
+    members = read_members(file)
     if any(member.name.endswith(sigmf.META) for member in members):
         return read_sigmf_archive(file.name, members, variable)
     if any(member.name.lower().endswith(".xml") for member in members):
@@ -49,17 +51,19 @@ def _read_archive(file: Region, variable: str | None) -> Header:
     raise InputError(f"{file.name} is an archive with no SigMF or iq.tar metadata in it; unpack it, or copy it again")
 
 
-_ARCHIVE = _Format(
-    _read_archive,
-    lambda file: archives.is_tar(file) or _starting(*archives.MAGICS)(file),
-    (".sigmf", ".tar", ".gz", ".xz", ".zip"),
-)
+def _read_matlab(file: Region, variable: str | None) -> Header:
+    from band2.recordings.matlab.workspace import read_matlab
+
+    return read_matlab(file, variable)
+
+
+_ARCHIVE = _Format(_read_archive, is_archive, (".sigmf", ".tar", ".gz", ".xz", ".zip"))
 _FORMATS = (
     _ARCHIVE,
     _Format(_whole(wav.read_wav), _starting(*wav.MAGICS), (".wav", ".rf64")),
     _Format(_whole(npy.read_npy), _starting(npy.MAGIC), (".npy",)),
     _Format(_whole(wv.read_wv), _starting(wv.MAGIC), (".wv",)),
-    _Format(matlab.read_matlab, _starting(matlab.MAGIC), (".mat",)),
+    _Format(_read_matlab, _starting(b"MATLAB "), (".mat",)),
     _Format(_whole(blue.read_blue), _starting(blue.MAGIC), (".blue",)),
     _Format(_whole(tiq.read_tiq), tiq.is_tiq, (".tiq",)),
     _Format(_whole(gnuradio.read_inline), gnuradio.is_gnuradio),

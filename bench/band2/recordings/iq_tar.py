@@ -7,9 +7,10 @@ import numpy as np
 
 from band2.errors import InputError
 from band2.quantities import parse_frequency
-from band2.recordings.archives import Member, base_name
+from band2.recordings.archives import Member
 from band2.recordings.datatypes import Datatype, Octets, parse_datatype
 from band2.recordings.header import Header, check_scale, damaged, real_valued, stated_count, stated_number
+from band2.recordings.names import base_name
 from band2.recordings.region import Region, truncated
 from band2.recordings.xml_fields import read_xml_fields
 

@@ -86,3 +86,12 @@ def is_file_name(name: str) -> bool:
 
 def _hertz(digits: str, prefix: str) -> float:
     return float(Decimal(re.sub("[,_]", ".", digits)).scaleb(_EXPONENTS[prefix.lower()]))
+
+
+def base_name(name: str) -> str:
+    r"""Return the last part of a path that some other machine wrote.
+
+    >>> base_name("C:\\data\\x.iq"), base_name("../x.iq")
+    ('x.iq', 'x.iq')
+    """
+    return name.replace("\\", "/").rpartition("/")[2]

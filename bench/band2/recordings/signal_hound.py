@@ -4,10 +4,9 @@ from pathlib import Path
 
 from band2.errors import InputError
 from band2.files import system_name
-from band2.recordings.archives import base_name
 from band2.recordings.datatypes import parse_datatype
 from band2.recordings.header import Header, stated_count, stated_number
-from band2.recordings.names import is_file_name
+from band2.recordings.names import base_name, is_file_name
 from band2.recordings.region import Region, truncated
 from band2.recordings.xml_fields import read_xml_fields
 

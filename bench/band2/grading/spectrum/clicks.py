@@ -64,7 +64,7 @@ def find_clicks(bins: Samples, powers: Powers, usable: slice, resolution: Resolu
     count = seen.shape[1] // width
     if len(powers) < 2 or count < FEWEST_BANDS:
         return Clicks()
-    bands = seen[:, : count * width].reshape(len(seen), count, width).sum(axis=2, dtype=np.float32) + np.float32(1e-30)
+    bands = np.einsum("sbw->sb", seen[:, : count * width].reshape(len(seen), count, width)) + np.float32(1e-30)
     quietest, rank = int(np.argmin(np.log(bands).sum(axis=1))), int((1 - RISING_SHARE) * count)
     rise = np.sort(bands / bands[quietest], axis=1)[:, rank]
     typical_dbc = np.sort(bands, axis=1)[:, count // 2] / bands.sum(axis=1) * BANDWIDTH_HZ / COMPARED_BAND_HZ

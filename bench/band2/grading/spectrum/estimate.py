@@ -147,11 +147,12 @@ def _showing(recording: Recording, frequency_hz: float | None, needed_hz: float)
 
 @dataclass(frozen=True, eq=False)
 class _Measured:
-    """A batch's bins and bin powers for each segment, their mean level, and its other bin powers summed."""
+    """A batch's bins and bin powers for each segment, their sum and its level, and its other bin powers summed."""
 
     batch: Batch
     bins: Samples
     powers: NDArray[np.float32]
+    total: NDArray[np.float32]
     level: NDArray[np.inexact]
     clicks: Clicks
     mirror: NDArray[np.float32]
@@ -188,6 +189,7 @@ class _Average:
             batch=batch,
             bins=first.near,
             powers=powers,
+            total=total,
             level=self.plan.resolution.levels(total / len(powers)),
             clicks=clicks,
             mirror=_power(first.mirror).sum(axis=0) if batch.signal_hz else total[::-1],
@@ -199,9 +201,10 @@ class _Average:
     def add(self, measured: _Measured) -> None:
         plan, count = self.plan, len(measured.powers)
         parts = (self.segments_done + np.arange(count)) * len(self.slices) // plan.segment_count
-        for part, row in zip(parts, measured.powers, strict=True):
+        in_one_part = parts[0] == parts[-1]
+        for part, row in [(parts[0], measured.total)] if in_one_part else zip(parts, measured.powers, strict=True):
             self.slices[part] += row
-            self.slice_counts[part] += 1
+        np.add.at(self.slice_counts, parts, 1)
         if self.clicks:
             self.clicks.add(measured.clicks, parts.tolist(), plan.start_times_s(measured.batch))
         if (quarter := self.batches_done * KEPT_BATCHES // plan.batch_count) not in self.kept:

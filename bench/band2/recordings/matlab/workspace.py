@@ -16,8 +16,6 @@ from band2.recordings.matlab.level5 import is_hdf5, variables
 from band2.recordings.region import Region, interleaved
 from band2.recordings.setting_names import CENTER_NAME, LEAST_CENTER_HZ, LEAST_RATE_HZ, RATE_NAME
 
-MAGIC = b"MATLAB "
-
 
 @dataclass(frozen=True)
 class _Workspace:
