@@ -25,15 +25,16 @@ def test_every_length_gives_the_sums_that_numpy_does(dtype, taps, step, outputs)
         np.testing.assert_allclose(sums, expected[: max(0, length - taps + 1) : step], atol=200 * np.finfo(dtype).eps)
 
 
-@pytest.mark.parametrize("rate_hz", [8e6, 10e6, 20e6, 61.44e6])
-@pytest.mark.parametrize("half_band_hz", [552.5e3, 752.5e3])
-def test_an_alias_stays_120_db_down_once_the_droop_is_divided_out(rate_hz, half_band_hz):
-    decimator = Decimator.keeping(half_band_hz, rate_hz, 10**8)
-    kept_hz = np.linspace(-half_band_hz, half_band_hz, 501)
+@pytest.mark.parametrize("factor", [4, 5, 6, 7, 10, 15, 23, 31, 32, 100])
+@pytest.mark.parametrize("spare", [0.001, 0.3, 0.6, 0.999])
+def test_an_alias_stays_120_db_down_once_the_droop_is_divided_out(factor, spare):
+    decimator = Decimator.keeping(752.5e3, (factor + spare) * 2.6 * 752.5e3, 10**8)
+    kept_hz = np.linspace(-752.5e3, 752.5e3, 501)
+    gain = decimator.power_gain(kept_hz)
+    assert decimator.factor == min(factor, 32)
+    assert 10**-1.81 < gain.min() < gain.max() < 4
     for image in range(1, decimator.factor):
-        leak = decimator.power_gain(kept_hz + image * decimator.rate_hz) / decimator.power_gain(kept_hz)
-        assert leak.max() < 1e-12
-    assert decimator.factor > 1
+        assert np.max(decimator.power_gain(kept_hz + image * decimator.rate_hz) / gain) < 1e-12
 
 
 @pytest.mark.parametrize("rate_hz", [2.4e6, 10e6, 20e6, 30.72e6])

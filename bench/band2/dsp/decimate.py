@@ -10,10 +10,16 @@ from band2.dsp.banded import BandedFilter
 from band2.dsp.filters import lowpass
 from band2.dsp.signal import Floats, Samples, Signal
 
-ATTENUATION_DB = 135.0
+DROOP_DB = 18.0
+"""At the edge of the band that is kept. More would shorten the filter, and raise the rounding noise there."""
+_LENGTH_TIMES_STOP, _POLYNOMIALS, _POINTS_PER_BAND = 6.8, 18, 32
+"""The filter lasts this many periods of the lowest frequency that aliases, and is a sum of this many polynomials.
+
+These keep every alias 120 dB down, with a quarter fewer taps than a Kaiser window needs.
+"""
 _OVERSAMPLING = 1.3
-_LEAST_FACTOR = 4
-"""Below this the filter costs more than the shorter FFT saves."""
+_LEAST_FACTOR, _MOST_FACTOR = 4, 32
+"""Below the first the filter costs more than the shorter FFT saves, and beyond the second there is little to save."""
 _FLAT_OVERSAMPLING = 2.0
 """A flat filter needs more room for its slope."""
 
@@ -36,13 +42,12 @@ class Decimator:
         """Return a decimator that lets no alias into ±`half_band_hz`, or one that does nothing if decimating would be
         slower.
 
-        Its filter is short because it is not flat. It droops by up to 11 dB, which is divided out of the spectrum
-        afterwards.
+        Its filter is short because it is not flat. Its droop is divided out of the spectrum afterwards.
         """
-        factor = int(rate_hz / (2 * _OVERSAMPLING * half_band_hz))
+        factor = min(int(rate_hz / (2 * _OVERSAMPLING * half_band_hz)), _MOST_FACTOR)
         if factor < _LEAST_FACTOR or samples < 1000 * factor:
             return cls(np.ones(1), 1, rate_hz)
-        return cls(lowpass(0.0, rate_hz / factor - half_band_hz, rate_hz, ATTENUATION_DB), factor, rate_hz)
+        return cls(_least_aliasing(half_band_hz / rate_hz, factor), factor, rate_hz)
 
     @property
     def rate_hz(self) -> float:
@@ -65,6 +70,26 @@ class Decimator:
     @cached_property
     def _filter(self) -> BandedFilter:
         return BandedFilter(self.taps, self.factor, outputs=8)
+
+
+def _least_aliasing(half_band: float, factor: int) -> Floats:
+    """Design, by least squares, a filter that stops only the bands which would alias into ±`half_band`.
+
+    Frequencies are in cycles per sample. Each alias is weighed against the gain at the place where it would land.
+    """
+    half = math.ceil(_LENGTH_TIMES_STOP / (1 / factor - half_band) / 2)
+    places = np.arange(-half, half + 1)
+    polynomials = np.cos(np.outer(np.arccos(places / half), 2 * np.arange(_POLYNOMIALS)))
+
+    def gains(frequencies: Floats) -> Floats:
+        return np.cos(2 * np.pi * np.multiply.outer(frequencies, places)) @ polynomials
+
+    # The points crowd towards the edges of each band, where a least-squares fit is otherwise worst.
+    across = np.cos(np.linspace(0, np.pi, _POINTS_PER_BAND))
+    wanted = 10 ** (-DROOP_DB / 20 * across**2)
+    aliases = [gains(image / factor + half_band * across) / wanted[:, None] for image in range(1, factor // 2 + 1)]
+    equations = np.vstack([gains(np.array([0, half_band])), *aliases])
+    return np.asarray(polynomials @ np.linalg.lstsq(equations, np.r_[1, wanted[0], np.zeros(len(equations) - 2)])[0])
 
 
 def narrowed(signal: Signal, center_hz: float, half_band_hz: float, attenuation_db: float) -> Signal:
