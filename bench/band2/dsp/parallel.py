@@ -21,7 +21,11 @@ def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
     >>> list(in_parallel(abs, [-1, 2, -3]))
     [1, 2, 3]
     """
-    threads, waiting = min(MOST_THREADS, os.cpu_count() or 1), iter(jobs)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads, waiting = min(MOST_THREADS, cores), iter(jobs)
+    if threads == 1:
+        yield from map(work, waiting)
+        return
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque(pool.submit(work, job) for job in islice(waiting, 2 * threads))
         while pending:

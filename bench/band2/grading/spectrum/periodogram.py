@@ -38,7 +38,7 @@ class Bins:
     samples: Samples
     near: Samples
     mirror: Samples
-    """What lies on the other side of the receiver's 0 Hz from each bin."""
+    """The same about the signal's image, on the other side of the receiver's 0 Hz. Its last bin mirrors the first."""
 
 
 class Periodogram:
@@ -82,7 +82,7 @@ class Periodogram:
         spectra = fft(rows, overwrite=True)
         near = self._about(spectra, 0, undroop)
         image = round(-2 * batch.signal_hz / self.resolution.step_hz)
-        return Bins(samples, near, (self._about(spectra, image, undroop[::-1]) if image else near)[:, ::-1])
+        return Bins(samples, near, self._about(spectra, image, undroop[::-1].copy()) if image else near)
 
     def bins_within(self, half_span_hz: float, batch: Batch) -> slice:
         """Return which of a batch's bins lie within a distance of the receiver's 0 Hz."""
