@@ -116,6 +116,30 @@ def test_an_unmarked_splice_is_a_short_gap_and_hides_no_burst_beside_it(monitor,
     assert [round(event["worst"]["offset_hz"], -3) for event in result["events"]] == [400e3] * burst
 
 
+def test_a_radio_is_tuned_as_it_was_for_the_floor(monitor, band2):
+    """A capture that names no system puts the LO further aside than DRM needs."""
+    band2(
+        "capture",
+        "--radio",
+        "sim:",
+        "--frequency",
+        "98M",
+        "--rate",
+        "4M",
+        "--gain",
+        37,
+        "--duration",
+        0.25,
+        "-o",
+        "floor",
+    )
+    result = monitor(
+        "sim:dut=drm-16qam,noise_dbc=-85", "--system", "drm-16qam", "--floor", "floor", "--duration", 0.25
+    ).result
+    inputs = result["worst_grade"]["inputs"]
+    assert (result["verdict"], inputs["sample_rate_hz"], inputs["radios"]["rx"]["gain_db"]) == ("fail", 4e6, 37)
+
+
 def test_the_options_of_grade_apply_and_a_floor_goes_into_the_captures(monitor, band2):
     scene = Scene(0.25)
     name = scene.write("x", scene.block() + scene.noise(-100) + scene.tone(400e3, LIMIT_DBC + 4))

@@ -42,9 +42,9 @@ class SuppliedFloor:
         self._stored: StoredFloor | None = None
 
     @property
-    def gain_db(self) -> float | None:
-        """The receive gain at which it was captured, if it says."""
-        return self._capture.provenance.rx_gain_db if isinstance(self._capture, Recording) else None
+    def recording(self) -> Recording | None:
+        """The capture, which shows the settings that the floor holds for."""
+        return self._capture if isinstance(self._capture, Recording) else None
 
     def stored_in(self, template: Recording) -> Recording:
         """Return the template with the floor, refusing one that was captured at other settings."""
