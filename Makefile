@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test matrix lint benchmark monte-carlo analysers
+.PHONY: demo test matrix lint benchmark monte-carlo soak analysers
 
 demo: .venv/.installed
 	$(BIN)/band2 demo
@@ -25,6 +25,9 @@ benchmark: .venv/.installed-dev
 
 monte-carlo: .venv/.installed-dev
 	$(BIN)/python -m tests.benchmarks.verdicts
+
+soak: .venv/.installed-dev
+	$(BIN)/python -m tests.benchmarks.soak
 
 analysers: .venv/.installed-dev
 	$(BIN)/python -m pytest -m "matrix or not matrix" tests/analysers

@@ -10,8 +10,17 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-SHORT_S, LONG_S = 2, 7
-"""Two runs, whose difference leaves out start-up, the first analysis and the report."""
+SHORT_S, LONG_S = 6, 21
+"""Two runs, whose difference leaves out start-up, the first analysis, the filling of the history and the report."""
+LIKE_A_RADIO = """
+from band2.cli.main import main
+from band2.cli.process import tune_process
+tune_process()
+from band2.monitor.buffer import SampleBuffer
+SampleBuffer.wait_for_grader = lambda buffer: None
+main()
+"""
+"""The command, but for its replay, which does not wait for the grader. So what is not graded in time is lost."""
 
 
 def follow(port):
@@ -28,7 +37,7 @@ def run(system, seconds, *, page):
     folder = f"run-{len(list(Path().glob('run-*')))}"
     line = f"monitor --radio file:x --frequency 98M --system {system} --duration {seconds} --port 0 -o {folder}"
     with subprocess.Popen(
-        [sys.executable, "-m", "band2", *line.split()],
+        [sys.executable, "-c", LIKE_A_RADIO, *line.split()],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
@@ -57,6 +66,6 @@ def rows(once, cases=(("drm-16qam", "20M"), ("fm", "20M"), ("drm-16qam", "3.2M")
         band2(f"capture --radio sim:dut={system} --frequency 98M --rate {rate} --duration {LONG_S} -o x")
         short_s, long_s = (band2(f"grade x --system {system} --duration {each}").cpu_s for each in (SHORT_S, LONG_S))
         grading_s = (long_s - short_s) / (LONG_S - SHORT_S)
-        (alone_s, megabytes, coverage), watched_s = per_second(system, False), per_second(system, True)[0]
+        (alone_s, megabytes, coverage), (watched_s, _, watched) = (per_second(system, page) for page in (False, True))
         costs = f"{alone_s:.2f}", f"{alone_s / grading_s:.1f}", f"{watched_s:.2f}"
-        yield f"`{system}` at {rate[:-1]} MS/s", *costs, f"{coverage:g}", f"{megabytes:.0f}"
+        yield f"`{system}` at {rate[:-1]} MS/s", *costs, f"{min(coverage, watched):g}", f"{megabytes:.0f}"
