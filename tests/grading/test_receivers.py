@@ -303,6 +303,28 @@ class TestProfiles:
             "distortion",
         )
 
+    def test_a_good_receiver_cannot_pass_two_hd_blocks_whose_twin_is_over_the_limit(self):
+        """A perfect transmitter and a receiver that compresses give the same samples as a transmitter that compresses
+        twice as much and a receiver that expands. Both receivers have products at −72 dBc, and so the same profile."""
+        air, perfect = sent("hd-mp1")
+        term = np.float32(2 * 10 ** (-72 / 20))
+        compressed = perfect * (1 - 2 * term * np.abs(perfect) ** 2)
+        heard, twin = perfect * (1 - term * np.abs(perfect) ** 2), compressed * (1 + term * np.abs(compressed) ** 2)
+        assert air.smooth_margin_db(twin - heard) > 30
+        assert air.smooth_margin_db(compressed) < -2
+        receiver = replace(CENTRED, im3_dbc=-72)
+        result = graded(0, receiver, "hd-mp1", receiver=receiver.profile(air))
+        assert (*outcome(result), result.worst.margin_db > 1) == ("inconclusive", "distortion", True)
+
+    @pytest.mark.parametrize(("over_db", "verdict"), [(4.5, "fail"), (-0.5, "inconclusive")])
+    def test_regrowth_in_phase_with_the_receivers_fails_only_if_its_own_amplitude_is_over(self, over_db, verdict):
+        air, perfect = sent("hd-mp1")
+        products = -perfect * np.abs(perfect) ** 2
+        scale = np.float32(10 ** ((over_db + air.smooth_margin_db(products)) / 20))
+        receiver = replace(CENTRED, im3_dbc=-72)
+        result = graded(lambda air: products * scale, receiver, "hd-mp1", receiver=receiver.profile(air))
+        assert (result.verdict, result.worst.margin_db < -4) == (verdict, True)
+
     def test_compression_that_lowers_a_spur_beside_fm_gives_no_pass(self):
         receiver = replace(CENTRED, im3_dbc=-22)
         assert graded(spur(1), receiver, "fm").verdict == "pass"

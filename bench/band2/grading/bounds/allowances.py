@@ -132,9 +132,15 @@ def _with_distortion(
         share = REGROWTH_SCATTER * evidence.quadrature().regrowth + LEAST_REGROWTH_SHARE
         regrowth = np.fmin(regrowth, share * evidence.background.level)
     cancelled = highest + 2 * np.sqrt(regrowth * highest)
-    added = regrowth - np.maximum(np.sqrt(regrowth) - np.sqrt(highest), 0) ** 2
+
+    def most_added(both: Floats) -> Floats:
+        """Return how much of the regrowth of transmitter and receiver together may be the receiver's doing."""
+        return np.fmin(both - np.maximum(np.sqrt(both) - np.sqrt(highest), 0) ** 2, room)
+
+    # The less regrowth there is, the less can have been added. So the fail bound loses only what its own level allows.
     reading = replace(
-        reading.allowing_for(Cause.DISTORTION, np.fmin(added, room)),
+        reading.allowing_for(Cause.DISTORTION, most_added(regrowth)),
+        lower_bound=reading.lower_bound - most_added(np.clip(reading.lower_bound, 0, regrowth)),
         upper_bound=reading.upper_bound + cancelled,
         floor=reading.floor
         + (0.0 if known.upper_bound else products * prediction.cubic_coefficient(known, power) ** 2),
