@@ -110,15 +110,14 @@ class Air:
         """Return an amplifier's third-order products, with some AM/PM, less their share of the signal itself."""
         products = signal * np.abs(signal) ** 2
         products -= signal * (np.vdot(signal, products) / np.vdot(signal, signal))
-        bins = round(5e3 / self.rate_hz * self.count)
-        level = ndimage.uniform_filter1d(
-            np.abs(fft.fft(products, norm="forward")).astype(float) ** 2, bins, mode="wrap"
-        )
-        graded = self.graded(self.hz, 3e3)
-        over = np.max(level[graded] * bins / 5 / 10 ** (self.limit_dbc(self.hz[graded]) / 10))
-        return -products * np.complex64(
-            np.exp(1j * self.random.uniform(-1, 1)) / np.sqrt(over * 10 ** (margin_db / 10))
-        )
+        over_db = -self.smooth_margin_db(products)
+        return -products * np.complex64(np.exp(1j * self.random.uniform(-1, 1)) / 10 ** ((over_db + margin_db) / 20))
+
+    def smooth_margin_db(self, samples):
+        """Return the true margin of what is smooth over 5 kHz, such as noise and regrowth."""
+        bins, graded = round(5e3 / self.rate_hz * self.count), self.graded(self.hz, 3e3)
+        level = ndimage.uniform_filter1d(np.abs(fft.fft(samples, norm="forward")).astype(float) ** 2, bins, mode="wrap")
+        return -10 * np.log10(np.max(level[graded] * bins / 5 / 10 ** (self.limit_dbc(self.hz[graded]) / 10)))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from band2 import grade
+from band2.radios.characterize.recorded import BenchRecordings, KnownFrequency, characterize_recordings
 from tests.benchmarks.trials import Trial
 from tests.constructed import quantised
 from tests.imperfect import FREQUENCY_HZ, SIGNALS, Air, Receiver
@@ -26,6 +27,10 @@ FAULTS = (
 )
 EMISSIONS = ("spur", "flat noise", "noise band", "burst", "regrowth")
 UNKNOWN_S, CHARACTERIZED_S = 0.25, 0.5
+TONES_S, NOISE_S = 0.25, 1.0
+"""The lengths of the recordings from which a profile is measured."""
+TWIN_CLEAR_DB = 0.3
+"""A twin must lie this far on the other side of the limit, which is more than its margin scatters."""
 
 
 class Bench:
@@ -93,9 +98,36 @@ def unknown_receiver(seed):
     return bench.trial(fault, bench.graded(samples, floor if floored else None))
 
 
-def characterized_receiver(seed):
-    """Every fault that a profile holds, at once. The profile is wrong by up to 1 dB in each part."""
-    bench, good = Bench(seed, CHARACTERIZED_S), seed % 2 == 0
+def wrong_profile(seed):
+    """Good and poor receivers in turn, whose profile is wrong by up to 1 dB in each part."""
+    return _characterized(seed, seed % 2 == 0, lambda bench: bench.receiver.profile(bench.air, 1.0))
+
+
+def measured_profile(seed):
+    """A good receiver, whose profile `characterize` measures from four recordings of perfect sources."""
+    return _characterized(seed, True, _measured)
+
+
+def _measured(bench):
+    rate_hz, receiver = bench.air.rate_hz, bench.receiver
+    air, longer = (
+        Air("fm", rate_hz, fft.next_fast_len(round(s * rate_hz)), [bench.seed, 4]) for s in (TONES_S, NOISE_S)
+    )
+    # The tones lie to one side of the receiver's 0 Hz.
+    at_hz = 0.0 if receiver.aside_hz else 300e3
+    samples = {
+        "carrier": receiver.samples(air, air.tone(at_hz)),
+        "two_tone": receiver.samples(air, air.tone(at_hz - 50e3, -3.01) + air.tone(at_hz + 50e3, -3.01)),
+        "noise": receiver.samples(longer, longer.noise(-10 * np.log10(rate_hz / 1e3))),
+        "floor": receiver.samples(air),
+    }
+    recordings = {name: receiver.recording(air, each) for name, each in samples.items()}
+    return characterize_recordings(BenchRecordings(**recordings), KnownFrequency(FREQUENCY_HZ + at_hz))
+
+
+def _characterized(seed, good, profile_of):
+    """Every fault that a profile holds, at once."""
+    bench = Bench(seed, CHARACTERIZED_S)
     air, draw = bench.air, bench.draw
     bench.change(
         ppm=draw.uniform(-30, 30),
@@ -106,9 +138,28 @@ def characterized_receiver(seed):
         noise_dbc=bench.lowest_dbc + (-15 if good else draw.uniform(-15, 3)),
     )
     floor = bench.receiver.samples(air) if draw.random() < 0.5 else None
-    result = bench.graded(bench.receiver.samples(air, bench.sent), floor, receiver=bench.receiver.profile(air, 1.0))
+    result = bench.graded(bench.receiver.samples(air, bench.sent), floor, receiver=profile_of(bench))
     row = "good, HD Radio" if bench.air.system.startswith("hd") else "good, other systems"
-    return bench.trial(row if good else "poor", result, _floor_error_db(bench, result))
+    trial = bench.trial(row if good else "poor", result, _floor_error_db(bench, result))
+    return replace(trial, has_twin=_has_twin(bench)) if good and trial.clear and not trial.decided else trial
+
+
+def _has_twin(bench):
+    """Say whether a bench on the other side of the limit gives the same samples and the same profile.
+
+    A profile holds the size of a receiver's third-order term and not its phase, so the twin's receiver has another
+    phase, and its transmitter makes up the difference. The phase noise may be the transmitter's and the profile's
+    source's, and not the receiver's. No grader can decide such a bench without being wrong on its twin.
+    """
+    air, receiver, sent = bench.air, bench.receiver, bench.sent
+    cubic = np.float32(2 * 10 ** (receiver.im3_dbc / 20)) * sent * np.abs(sent) ** 2
+    differences = (cubic * np.complex64(np.exp(2j * np.pi * eighth / 8) - 1) for eighth in range(8))
+    if bench.margin_db > 0:
+        noisy = sent * air.phase(receiver.phase_noise_dbc_hz(air.hz))
+        return any(air.smooth_margin_db(noisy + each) < -TWIN_CLEAR_DB for each in differences)
+    return bench.emission == "regrowth" and any(
+        air.smooth_margin_db(sent + each) > TWIN_CLEAR_DB for each in differences
+    )
 
 
 def _floor_error_db(bench, result):

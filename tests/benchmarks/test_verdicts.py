@@ -3,7 +3,7 @@ from tests.benchmarks.trials import Trial, table
 
 
 def test_a_few_benches_of_each_section_get_no_false_verdict():
-    trials = [methods.trial(6), receivers.unknown_receiver(4), receivers.characterized_receiver(2)]
+    trials = [methods.trial(6), receivers.unknown_receiver(4), receivers.wrong_profile(2)]
     assert not [each for each in trials if each.wrong and each.clear]
     assert abs(trials[-1].floor_error_db) < 1.5
 

@@ -15,10 +15,16 @@ class Trial:
     verdict: str
     details: str = ""
     floor_error_db: float | None = None
+    has_twin: bool | None = None
+    """Whether a bench on the other side of the limit would look the same; None where that was not worked out."""
 
     @property
     def wrong(self):
         return self.verdict == ("pass" if self.true_margin_db < 0 else "fail")
+
+    @property
+    def decided(self):
+        return self.verdict != "inconclusive"
 
     @property
     def clear(self):
@@ -32,9 +38,11 @@ def table(heading, trials):
         some = [each for each in trials if row in (each.row, "all")]
         clear = [each for each in some if each.clear]
         false = Counter(each.verdict for each in clear if each.wrong)
-        decided = sum(each.verdict != "inconclusive" for each in clear) / max(len(clear), 1)
+        decided = sum(each.decided for each in clear) / max(len(clear), 1)
         near = f"{sum(each.wrong for each in some if not each.clear)} of {len(some) - len(clear)}"
         yield f"| {row} | {len(some)} | {len(clear)} | {false['pass']} | {false['fail']} | {decided:.0%} | {near} |"
     if errors_db := [abs(each.floor_error_db) for each in trials if each.floor_error_db is not None]:
         yield f"The floor is predicted within 1.5 dB on {sum(each <= 1.5 for each in errors_db)} of {len(errors_db)}."
+    if twins := [each.has_twin for each in trials if each.has_twin is not None]:
+        yield f"Of the {len(twins)} good receivers that left it open, {sum(twins)} have a twin across the limit."
     yield from (f"wrong: {each}" for each in trials if each.wrong)

@@ -15,7 +15,8 @@ from tests.benchmarks.trials import table
 FIRST_SEED = 12_000
 SECTIONS = {
     "unknown": ("Fault of an unknown receiver", receivers.unknown_receiver, 600),
-    "characterized": ("Receiver, with a profile", receivers.characterized_receiver, 300),
+    "wrong-profile": ("Receiver, with a wrong profile", receivers.wrong_profile, 300),
+    "measured-profile": ("Receiver, with a measured profile", receivers.measured_profile, 250),
     "methods": ("Method", methods.trial, 250),
 }
 
