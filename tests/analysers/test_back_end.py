@@ -12,7 +12,7 @@ from band2_hardware.backends import open_radio, ratings_of
 from band2_hardware.errors import RadioFaultError, RadioSettingError
 from band2_hardware.radio import Tuning
 from band2_hardware.traces import SweepSettings
-from band2_hardware.visa.table import BUILT_IN, built_in
+from band2_hardware.visa.table import BUILT_IN, built_in, read_table
 from tests.analysers.signals import FREQUENCY_HZ
 from tests.emulators.analysers.instrument import Word
 from tests.emulators.analysers.models import MODELS
@@ -271,6 +271,11 @@ def test_an_unknown_model_is_refused_untouched_until_the_user_gives_its_table(an
     with open_radio(uri) as radio:
         assert sweep(radio).level_dbm.max() == pytest.approx(-20, abs=0.1)
     assert not any("EMIF" in command for command in unit.log)
+
+
+def test_a_table_that_windows_saved_in_its_own_code_page_keeps_its_name(tmp_path):
+    (tmp_path / "acme.toml").write_text(OWN_TABLE.replace('"Acme"\n', '"Prüfplatz 2"\n'), encoding="cp1252")
+    assert read_table(tmp_path / "acme.toml").name == "Prüfplatz 2"
 
 
 def test_a_users_table_cannot_have_a_wedging_query_sent(analyser, tmp_path):

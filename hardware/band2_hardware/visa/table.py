@@ -251,7 +251,11 @@ def _document(path: Path) -> dict[str, Any]:
         raise RadioSettingError(f"{path} is too large for a command table; check that it is the right file")
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads("\n".join(data.decode(encoding, errors="replace").splitlines()))
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads("\n".join(text.splitlines()))
     except (ValueError, RecursionError) as error:
         raise RadioSettingError(f"{path} is not valid TOML: {error}; mend that line, and save it as UTF-8") from None
 
