@@ -181,6 +181,7 @@ def test_a_report_never_overwrites_an_input(band2):
         ("version = 1" + entry("a.csv", more="min_margin = 3"), "did you mean 'min_margin_db'"),
         ("version = 1" + entry("a.csv", more="min_margin_db = nan"), "finite"),
         ("version = 1" + entry("a.csv", more="system = 'fm'"), "either a system or a mask"),
+        ("version = 1\n[[recording]]\nfile = 'a.csv'\nsystem = ''\nexpect = 'pass'", "either a system or a mask"),
         ("version = 1" + entry("a.csv", more="detector = 'rsm'"), "unknown detector"),
         ("version = 1" + entry("a.csv", "passed"), "recording[1].expect"),
     ],

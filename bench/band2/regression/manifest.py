@@ -28,7 +28,7 @@ class Entry(table_of(GradingOptions)):  # type: ignore[misc]
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if (self.system is None) == (self.mask is None):
+        if bool(self.system) == bool(self.mask):
             raise ValueError("give either a system or a mask")
         self.built(Path())
         return self
