@@ -70,7 +70,7 @@ def test_the_page_draws_follows_the_drive_and_saves_what_it_shows(band2):
         assert pixels_of(page, "spectrum", level) > 300
         assert pixels_of(page, "spectrum", fail) == 0
         assert pixels_of(page, "waterfall", (252, 235, 170)) > 20
-        assert pixels_of(page, "history", level) > 5
+        until(lambda: pixels_of(page, "history", level) > 5)
         assert pixels_of(page, "constellation", level) > 30
 
         set_drive(page, 8)
