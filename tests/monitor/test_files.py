@@ -116,28 +116,25 @@ def test_an_unmarked_splice_is_a_short_gap_and_hides_no_burst_beside_it(monitor,
     assert [round(event["worst"]["offset_hz"], -3) for event in result["events"]] == [400e3] * burst
 
 
-def test_a_radio_is_tuned_as_it_was_for_the_floor(monitor, band2):
-    """A capture that names no system puts the LO further aside than DRM needs."""
-    band2(
-        "capture",
-        "--radio",
-        "sim:",
-        "--frequency",
-        "98M",
-        "--rate",
-        "4M",
-        "--gain",
-        37,
-        "--duration",
-        0.25,
-        "-o",
-        "floor",
-    )
-    result = monitor(
-        "sim:dut=drm-16qam,noise_dbc=-85", "--system", "drm-16qam", "--floor", "floor", "--duration", 0.25
-    ).result
+@pytest.mark.parametrize(
+    ("capturing", "monitoring", "rate_hz"),
+    [
+        ("--rate 4M", "--system drm-16qam", 4e6),
+        ("--rate 2.4M", "--system drm-16qam", 2.4e6),
+        ("--system drm-16qam", "--mask drm", 3.2e6),
+    ],
+)
+def test_a_radio_is_tuned_as_it_was_for_the_floor(monitor, band2, capturing, monitoring, rate_hz):
+    """Left to themselves, these two commands would put the LO in different places."""
+    band2(*f"capture --radio sim: --frequency 98M --gain 37 --duration 0.25 -o floor {capturing}".split())
+    result = monitor("sim:dut=drm-16qam,noise_dbc=-85", *f"{monitoring} --floor floor --duration 0.25".split()).result
     inputs = result["worst_grade"]["inputs"]
-    assert (result["verdict"], inputs["sample_rate_hz"], inputs["radios"]["rx"]["gain_db"]) == ("fail", 4e6, 37)
+    assert (result["verdict"], inputs["sample_rate_hz"], inputs["radios"]["rx"]["gain_db"]) == ("fail", rate_hz, 37)
+
+
+def test_a_floor_of_another_part_of_the_band_is_refused(monitor, band2):
+    band2("capture", "--radio", "sim:", "--frequency", "104M", "--gain", 37, "--duration", 0.25, "-o", "floor")
+    assert "capture the floor at the same settings" in monitor("sim:dut=fm", "--floor", "floor").refusal()
 
 
 def test_the_options_of_grade_apply_and_a_floor_goes_into_the_captures(monitor, band2):

@@ -19,7 +19,7 @@ from band2.monitor.options import MonitorOptions
 from band2.monitor.windows import Gap, GapCause
 from band2.radios import receive
 from band2.radios.bench import describe
-from band2.radios.capture import RxSettings, extent_of, plan_rx, span_note
+from band2.radios.capture import RxSettings, extent_of, plan_rx
 from band2.radios.profiled import at_profile_settings
 from band2.recordings.recording import Provenance, Recording, Stretch
 from band2_hardware.errors import RadioFaultError, RadioSettingError, SamplesLostError
@@ -41,18 +41,16 @@ class RadioFeed(Feed):
         self._real = bench.receiver.info.kind == "real"
         self._end_s = options.duration_s or math.inf
         self._clock = Clock()
-        floor, extent = self._floor.recording, extent_of(subject)
+        floor = self._floor.recording
         gain_db = floor.provenance.rx_gain_db if floor and options.gain_db is None else options.gain_db
         rate_hz = options.rate_hz or (floor.sample_rate_hz if floor and not profile else None)
         settings = RxSettings(options.window_s, gain_db, rate_hz, 2 if grading.cross_correlate else 1)
         if profile:
             settings = at_profile_settings(bench, settings, profile)
         self._follows_level = settings.gain_db is None and grading.floor is None and profile is None
-        self._request = plan_rx(bench, options.frequency_hz, extent, settings)
-        if floor and floor.center_hz is not None:
-            like_floor = replace(self._request, center_hz=floor.center_hz)
-            if span_note(bench.receiver, like_floor, options.frequency_hz, extent) is None:
-                self._request = like_floor
+        self._request = plan_rx(bench, options.frequency_hz, extent_of(subject), settings)
+        if floor and floor.center_hz is not None and abs(options.frequency_hz - floor.center_hz) < floor.half_span_hz:
+            self._request = replace(self._request, center_hz=floor.center_hz)
         self._tune(find_gain=settings.gain_db is None)
 
     def notice(self, grade: Grade) -> None:
