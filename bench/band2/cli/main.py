@@ -91,7 +91,7 @@ def run(arguments: Sequence[str]) -> int:
     except click.UsageError as error:
         help_for = f"band2 {arguments[0]}" if arguments[0] in COMMANDS else "band2"
         message = " ".join(error.format_message().split()).rstrip(".")
-        tell("error", f"{message}{' See' if message.endswith('?') else '; see'} {help_for} --help")
+        tell("error", f"{message}{' See' if message.endswith(('?', '?)')) else '; see'} {help_for} --help")
         return Status.BAD_INPUT
     except (InputError, RadioSettingError) as error:
         tell("error", str(error))

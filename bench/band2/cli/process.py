@@ -1,4 +1,7 @@
-"""Settings of the whole process, which only the command makes. The library leaves these to its caller."""
+"""Settings of the whole process, which only the command makes. The library leaves these to its caller.
+
+The garbage collector's threshold must be set before any import, and so is in this package's __init__.py.
+"""
 
 import ctypes
 import gc

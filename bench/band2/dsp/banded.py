@@ -36,7 +36,8 @@ class BandedFilter:
         rest = numbers[(len(sums) - 1) * rows * hop :]
         last_group = np.concatenate([rest, np.zeros(rows * hop + reach, matrix.dtype)])
         for source, groups in ((numbers, sums[:-1]), (last_group, sums[-1:])):
-            strides = [step * matrix.itemsize for step in (rows * hop, hop, passes * hop, 1)]
+            # The runs of values that the matrix multiplies, indexed [group, pass, row, value].
+            strides = [apart * matrix.itemsize for apart in (rows * hop, hop, passes * hop, 1)]
             runs = as_strided(source, (len(groups), passes, _ROWS_PER_PASS, reach), strides, writeable=False)
             np.matmul(runs, matrix, out=groups.swapaxes(1, 2))
         return sums.reshape(-1).view(values.dtype)[:count]

@@ -12,11 +12,14 @@ from band2.dsp.signal import Floats, Samples, Signal
 
 DROOP_DB = 18.0
 """At the edge of the band that is kept. More would shorten the filter, and raise the rounding noise there."""
-_LENGTH_TIMES_STOP, _POLYNOMIALS, _POINTS_PER_BAND = 6.8, 18, 32
-"""The filter lasts this many periods of the lowest frequency that aliases, and is a sum of this many polynomials.
+_LENGTH_TIMES_STOP = 6.8
+"""The filter lasts this many periods of the lowest frequency that aliases.
 
-These keep every alias 120 dB down, with a quarter fewer taps than a Kaiser window needs.
+That keeps every alias 120 dB down, with a quarter fewer taps than a Kaiser window needs.
 """
+_POLYNOMIALS = 18
+"""The taps are a sum of this many even Chebyshev polynomials, which keeps the unknowns few at any length."""
+_POINTS_PER_BAND = 32
 _OVERSAMPLING = 1.3
 _LEAST_FACTOR, _MOST_FACTOR = 4, 32
 """Below the first the filter costs more than the shorter FFT saves, and beyond the second there is little to save."""
@@ -75,7 +78,8 @@ class Decimator:
 def _least_aliasing(half_band: float, factor: int) -> Floats:
     """Design, by least squares, a filter that stops only the bands which would alias into ±`half_band`.
 
-    Frequencies are in cycles per sample. Each alias is weighed against the gain at the place where it would land.
+    Frequencies are in cycles per sample. Each alias is weighed against the gain at the place where it would land. That
+    gain is held only at 0 Hz and at the edge, and may rise by up to 5 dB in between.
     """
     half = math.ceil(_LENGTH_TIMES_STOP / (1 / factor - half_band) / 2)
     places = np.arange(-half, half + 1)

@@ -137,7 +137,8 @@ def _with_distortion(
         """Return how much of the regrowth of transmitter and receiver together may be the receiver's doing."""
         return np.fmin(both - np.maximum(np.sqrt(both) - np.sqrt(highest), 0) ** 2, room)
 
-    # The less regrowth there is, the less can have been added. So the fail bound loses only what its own level allows.
+    # What is left to the transmitter rises with the level. So it is least at the fail bound, which therefore loses only
+    # what can have been added to a level that low. The cause is still named by what can have been added to the reading.
     reading = replace(
         reading.allowing_for(Cause.DISTORTION, most_added(regrowth)),
         lower_bound=reading.lower_bound - most_added(np.clip(reading.lower_bound, 0, regrowth)),

@@ -192,7 +192,7 @@ class _Average:
             total=total,
             level=self.plan.resolution.levels(total / len(powers)),
             clicks=clicks,
-            mirror=(_power(first.mirror).sum(axis=0) if batch.signal_hz else total)[::-1],
+            mirror=(_power(first.about_image).sum(axis=0) if batch.signal_hz else total)[::-1],
             second=_power(others[0].near).sum(axis=0) if others else 0.0,
             cross=(first.near * others[0].near.conj()).sum(axis=0) if others else 0.0,
             excursions=[known.of(each.samples) for known, each in zip(self.excursions, spectra, strict=True)],

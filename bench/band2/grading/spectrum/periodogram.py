@@ -37,8 +37,8 @@ class Bins:
 
     samples: Samples
     near: Samples
-    mirror: Samples
-    """The same about the signal's image, on the other side of the receiver's 0 Hz. Its last bin mirrors the first."""
+    about_image: Samples
+    """The same about the signal's image, on the other side of the receiver's 0 Hz, and also in rising frequency."""
 
 
 class Periodogram:
