@@ -15,9 +15,9 @@ PILOT_CAPTURE_HZ = 250.0
 """How far from 19 kHz a pilot is followed."""
 _ATTENUATION_DB = 100.0
 _TINY = np.float32(1e-30)
-_ARCTAN_SERIES = [np.float32(2 * (-1) ** term / (2 * term + 1)) for term in range(7)]
-_LARGEST_TANGENT = 0.35
-"""Up to here the series is exact in single precision. At the receiver's rate, that is 98 kHz from the carrier."""
+_ARCTAN_SERIES = [np.float32(2 * (-1) ** term / (2 * term + 1)) for term in range(9)]
+_LARGEST_TANGENT = 0.44
+"""Up to here the series is exact in single precision. At the receiver's rate, that is 80 kHz from the carrier."""
 
 
 def phase_steps(samples: Samples, rate_hz: float) -> Samples:
