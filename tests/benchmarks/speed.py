@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from band2.systems.catalogue import SYSTEMS
-from tests.benchmarks import monitoring
+from tests.benchmarks import monitoring, page
 
 BAND2 = [sys.executable, "-m", "band2"]
 PEERS = str(Path(__file__).with_name("peers.py"))
@@ -166,7 +166,14 @@ def monitor():
     )
 
 
-SECTIONS = {section.__name__: section for section in (grading, start, systems, hd_radio, sweeping, monitor)}
+def browser():
+    if not shutil.which("chromedriver"):
+        print("(chromedriver is not installed, so the monitor's page is left out)\n")
+        return
+    table(("The page, on `sim:`", "Updates a second", "Seconds to fail", "Seconds to pass again"), page.rows())
+
+
+SECTIONS = {section.__name__: section for section in (grading, start, systems, hd_radio, sweeping, monitor, browser)}
 
 if __name__ == "__main__":
     # An installed package has its bytecode, and an editable one may not.
