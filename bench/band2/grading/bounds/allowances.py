@@ -135,7 +135,7 @@ def _with_distortion(
 
     def most_added(both: Floats) -> Floats:
         """Return how much of the regrowth of transmitter and receiver together may be the receiver's doing."""
-        return np.fmin(both - np.maximum(np.sqrt(both) - np.sqrt(highest), 0) ** 2, room)
+        return np.asarray(np.fmin(both - np.maximum(np.sqrt(both) - np.sqrt(highest), 0) ** 2, room))
 
     # What is left to the transmitter rises with the level. So it is least at the fail bound, which therefore loses only
     # what can have been added to a level that low. The cause is still named by what can have been added to the reading.
