@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,12 @@ from band2.cli.process import tune_process
 
 # As the command does. Without it, the tests spend much of their time in the allocator and the garbage collector.
 tune_process()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as the tests of radios spend much of their time waiting for the clock."""
+    return (os.cpu_count() or 1) + 1
 
 
 @dataclass
