@@ -160,7 +160,9 @@ def _best_filter(points: _Points, from_dc_hz: Floats, regrowth: Callable[[], Flo
     It must fit better than flat noise does under a skirt, or under the shape that `regrowth` gives for the points.
     """
     best_score, best = float(points.fitted(np.ones(1))[1].mean()) + BETTER_FIT, None
-    for order in FILTER_ORDERS if best_score < points.most_explained() else ():
+    if best_score >= 1 or best_score >= points.most_explained():
+        return None
+    for order in FILTER_ORDERS:
         coarse = _Fits.of(points, order, CUTOFFS_HZ, LATE_NOISE_SHARES)
         nearest_hz = CUTOFFS_HZ[np.argmax(coarse.explained.mean(axis=2).max(axis=0))]
         fine = _Fits.of(points, order, nearest_hz * FINE_CUTOFFS, FINE_LATE_SHARES)
