@@ -278,6 +278,12 @@ def test_a_table_that_windows_saved_in_its_own_code_page_keeps_its_name(tmp_path
     assert read_table(tmp_path / "acme.toml").name == "Prüfplatz 2"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_marked_table_opens_in_spite_of_a_stray_byte(tmp_path, encoding):
+    (tmp_path / "acme.toml").write_bytes(f"{OWN_TABLE}# ".encode(encoding) + b"\xfc")
+    assert read_table(tmp_path / "acme.toml").name == "Acme"
+
+
 def test_a_users_table_cannot_have_a_wedging_query_sent(analyser, tmp_path):
     unit = analyser("rigol")
     settings = '[spectrum.settings]\ntrace_mode = ":TRACe1:MODE WRIT"'

@@ -251,7 +251,9 @@ def _document(path: Path) -> dict[str, Any]:
         raise RadioSettingError(f"{path} is too large for a command table; check that it is the right file")
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        # A byte-order mark settles the encoding, even if a later byte is stray.
+        is_marked = encoding == "utf-16" or data.startswith(codecs.BOM_UTF8)
+        text = data.decode(encoding, errors="replace" if is_marked else "strict")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     try:
