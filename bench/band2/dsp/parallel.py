@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from itertools import islice
 from typing import TypeVar
 
@@ -36,10 +36,16 @@ def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
 
 def computed_once(compute: Callable[[int], Result], kept: int) -> Callable[[int], Result]:
     """Cache the last few results. A thread that needs one that is being computed waits for it."""
-    recent, locks = lru_cache(maxsize=kept)(compute), [threading.Lock() for _ in range(kept)]
+    guard = threading.Lock()
+
+    @lru_cache(maxsize=kept)
+    def slot(index: int) -> tuple[threading.Lock, Callable[[], Result]]:
+        return threading.Lock(), cache(partial(compute, index))
 
     def result(index: int) -> Result:
-        with locks[index % kept]:
-            return recent(index)
+        with guard:
+            lock, computed = slot(index)
+        with lock:
+            return computed()
 
     return result

@@ -24,7 +24,7 @@ from band2.dsp.signal import Floats, Samples, Signal
 ATTENUATION_DB = 130.0
 PASS_SHARE = 0.45
 """By default the response is flat to this fraction of the lower of the two sample rates."""
-_MOST_FRAME_INPUTS, _MOST_FRAME_OUTPUTS = 1 << 18, 1 << 16
+_MOST_FRAME_INPUTS, _MOST_FRAME_OUTPUTS = 1 << 18, 1 << 18
 """Short blocks are transformed more at a time, within these limits. Threads would wait for each other's long frames."""
 _MOST_GROWTH = 3
 """A block may be made this many times longer, so that its length is a whole number of samples at both rates."""

@@ -7,12 +7,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from band2.dsp.batches import batched
 from band2.dsp.parallel import computed_once, in_parallel
 
 Samples: TypeAlias = NDArray[np.complex64]
 Floats: TypeAlias = NDArray[np.float64]
 
 BLOCK_SAMPLES = 1 << 17
+_LEAST_BLOCK_SAMPLES = 1 << 15
 _LONG_BLOCK_SAMPLES = 1 << 19
 """Threads that make neighbouring blocks wait for each other where they need the same frame, so long ones are best."""
 _MOST_KEPT_FRAMES = 64
@@ -34,6 +36,8 @@ class Signal:
     fetch: Callable[[int, int], Samples]
     """Return `count` samples from `start`, all within the signal. Any thread may call it; none writes to the result."""
     periodic: bool = False
+    frame_samples: int = 0
+    """The length of the frames in which it is computed, or 0. A read within one frame needs no copy."""
 
     @classmethod
     def from_array(cls, samples: NDArray[np.number], rate_hz: float, *, periodic: bool = False) -> "Signal":
@@ -67,7 +71,7 @@ class Signal:
             ]
             return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
-        return cls(rate_hz, length, fetch, periodic)
+        return cls(rate_hz, length, fetch, periodic, frame_samples)
 
     @property
     def duration_s(self) -> float:
@@ -96,7 +100,10 @@ class Signal:
     def blocks_ahead(self) -> Iterator[Samples]:
         """Yield the signal once, while other threads make the next few blocks."""
         size = _LONG_BLOCK_SAMPLES if self.length >= 4 * _LONG_BLOCK_SAMPLES else 2 * BLOCK_SAMPLES
-        return in_parallel(lambda start: self.fetch(start, min(size, self.length - start)), range(0, self.length, size))
+        step = self.frame_samples if _LEAST_BLOCK_SAMPLES <= self.frame_samples <= size else size
+        jobs = batched(range(0, self.length, step), round(size / step))
+        for blocks in in_parallel(lambda starts: [self.fetch(s, min(step, self.length - s)) for s in starts], jobs):
+            yield from blocks
 
     def to_array(self) -> Samples:
         """Return the whole signal in memory."""

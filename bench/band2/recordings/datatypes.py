@@ -111,7 +111,9 @@ class Datatype:
             )
         if self.is_integer:
             scaled = np.multiply(values, 1 / self.step, dtype=np.float64 if self.zero else np.float32)
-            values = np.rint(scaled + self.zero if self.zero else scaled)
+            if self.zero:
+                scaled += self.zero
+            values = np.rint(scaled, out=scaled)
         stored = values.astype(self.component, copy=False).view(np.uint8)
         if self.bits == 24:
             return stored.reshape(-1, 4)[:, slice(1, 4) if self.big_endian else slice(0, 3)].reshape(-1)

@@ -20,6 +20,8 @@ HEADROOM = 0.9995
 """The margin under the peak deviation that covers the error of interpolating a peak between samples."""
 _LEAST_PEAK_RATE_HZ = 12 * MULTIPLEX_TOP_HZ
 """From this rate up, that error is within the headroom."""
+_ROUGH_PEAK_RATE_HZ, _ROUGH_HEADROOM = 6 * MULTIPLEX_TOP_HZ, 0.9
+"""From this lower rate up, the error is under 3 %. That is enough to show that a quiet programme is far from the peak."""
 _FRAME = 1 << 16
 _FRAMES_PER_JOB = 5
 """Threads that measured single neighbouring frames would often wait for the same input."""
@@ -47,10 +49,10 @@ def modulate_carrier(parts: Signal, options: FmOptions, rate_hz: float, length: 
     ample_hz = parts.rate_hz * max(5, math.ceil(5.5 * (options.deviation + STEREO_TOP_HZ) / parts.rate_hz))
     fine = resample(parts, ample_hz if rate_hz >= ample_hz else length / parts.duration_s, pass_hz=MULTIPLEX_TOP_HZ)
     statistics = _measure_multiplex(fine)
-    shows_peaks = fine.rate_hz >= _LEAST_PEAK_RATE_HZ
-    gain = _audio_gain(
-        statistics if shows_peaks else _measure_multiplex(resample(parts, ample_hz, pass_hz=MULTIPLEX_TOP_HZ)), options
-    )
+    gain = _audio_gain(statistics, options)
+    is_quiet = fine.rate_hz >= _ROUGH_PEAK_RATE_HZ and gain * statistics.load < _ROUGH_HEADROOM
+    if fine.rate_hz < _LEAST_PEAK_RATE_HZ and not is_quiet:
+        gain = _audio_gain(_measure_multiplex(resample(parts, ample_hz, pass_hz=MULTIPLEX_TOP_HZ)), options)
     fine = replace(fine, rate_hz=fine.length * rate_hz / length)
     return resample(_integrate(fine, gain, statistics.frame_sums, options.deviation / fine.rate_hz), rate_hz)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from band2.coding.bits import Bits
-from band2.dsp.filters import filtered, lowpass
+from band2.dsp.filters import lowpass
 from band2.dsp.resample import resample
 from band2.dsp.signal import Floats, Signal
 from band2.systems.fm.modulator import host_signal
@@ -42,6 +42,8 @@ _ATTENUATION_DB = 70.0
 _LEAST_RATE_HZ = 420e3
 """Holds the outermost subcarriers, at ±198.4 kHz, and the filter's slopes."""
 _MOST_OVERSAMPLING = 8
+_HOST_RATE_HZ = RATE_HZ / 2
+"""A host that is to be filtered is made at this rate. Only its sidebands beyond 243 kHz alias into what is kept."""
 
 
 def _level(which: str) -> Any:
@@ -110,9 +112,7 @@ def modulate(mode: Mode, options: TwoBlockOptions | OneBlockOptions, frames: int
     cells = frame_builder(mode, looping_pdus(mode, options.payload_source(seed), station, frames))
     signal = synthesise(cells, frames, mode, powers, oversampling)
     if options.host == "fm":
-        host = host_signal(signal.duration_s, signal.rate_hz, seed).scaled(total**-0.5)
-        # The host's skirts would set the MER of the innermost subcarriers.
-        signal += filtered(host, _host_filter(mode)) if shaped else host
+        signal += _host(mode, signal, seed, total**-0.5, shaped=shaped)
     if shaped:
         return resample(signal, rate_hz, stop_hz=_LEAST_RATE_HZ / 2, taps=_shaping_filter(mode, options))
     return resample(signal, rate_hz, pass_hz=None if rate_hz == signal.rate_hz else 0.49 * min(rate_hz, signal.rate_hz))
@@ -136,6 +136,15 @@ def looping_pdus(mode: Mode, payload: Payload, station: Station, frames: int) ->
     return pdus
 
 
+def _host(mode: Mode, blocks: Signal, seed: int, amplitude: float, *, shaped: bool) -> Signal:
+    """Return the FM host, at the blocks' rate. Its skirts would set the MER of their innermost subcarriers."""
+    if not shaped:
+        return host_signal(blocks.duration_s, blocks.rate_hz, seed).scaled(amplitude)
+    host = host_signal(blocks.duration_s, _HOST_RATE_HZ, seed)
+    taps = amplitude * _host_filter(mode, _HOST_RATE_HZ)
+    return resample(host, blocks.rate_hz, taps=taps)
+
+
 def _shaping_filter(mode: Mode, options: TwoBlockOptions | OneBlockOptions) -> NDArray[np.complex128]:
     """Return the taps of a filter that passes each block, and the host if there is one."""
     half_width_hz = (OUTERMOST - mode.innermost) / 2 * SPACING_HZ
@@ -143,13 +152,13 @@ def _shaping_filter(mode: Mode, options: TwoBlockOptions | OneBlockOptions) -> N
     times_s = (np.arange(len(block)) - len(block) // 2) / RATE_HZ
     centres_hz = [-SPACING_HZ * mode.subcarriers(side).mean() for side in options.levels_dbc]
     taps = block * np.exp(2j * np.pi * np.outer(centres_hz, times_s)).sum(axis=0)
-    return np.asarray(taps + _host_filter(mode) if options.host == "fm" else taps)
+    return np.asarray(taps + _host_filter(mode, RATE_HZ) if options.host == "fm" else taps)
 
 
-def _host_filter(mode: Mode) -> Floats:
+def _host_filter(mode: Mode, rate_hz: float) -> Floats:
     """Its slope is that of the blocks' inner side, reversed, so the two add up to one."""
     edge_hz = mode.innermost * SPACING_HZ
-    return lowpass(edge_hz - _STOP_BEYOND_HZ, edge_hz - _FLAT_BEYOND_HZ, RATE_HZ, _ATTENUATION_DB)
+    return lowpass(edge_hz - _STOP_BEYOND_HZ, edge_hz - _FLAT_BEYOND_HZ, rate_hz, _ATTENUATION_DB)
 
 
 _LAYER_1 = ("subcarriers and pulse shape", "reference subcarriers", "scrambling, coding and interleaving")
