@@ -37,8 +37,8 @@ def test_a_long_block_punctured_to_four_fifths_has_no_errors_where_windows_join(
 
 
 def test_a_code_whose_branches_are_not_opposites_is_refused():
-    with pytest.raises(ValueError, match="oldest bit"):
-        decode(ConvolutionalCode((0o7, 0o6)), np.ones((10, 2)))
+    with pytest.raises(ValueError, match="newest bit"):
+        decode(ConvolutionalCode((0o7, 0o3)), np.ones((10, 2)))
 
 
 def test_the_error_ratio_is_the_textbook_one():
@@ -47,3 +47,19 @@ def test_the_error_ratio_is_the_textbook_one():
     message = random.integers(0, 2, 300_000, dtype=np.uint8)
     soft = 1.0 - 2 * code.encode(message) + random.normal(0, 10 ** (-3 / 20), (len(message) + 6, 2))
     assert 2e-4 < np.mean(decode(code, soft) != message) < 7e-4
+
+
+def test_bits_far_fainter_than_the_strongest_still_count():
+    """One sideband may be a million times as reliable as the other, and yet too little to decode from alone."""
+    message = np.random.default_rng(0).integers(0, 2, 4608, dtype=np.uint8)
+    soft = (1.0 - 2 * CODE.encode(message, tail_biting=True)) * np.resize([1, 0, 1e-6, 1e-6, 0, 1e-6], (4608, 3))
+    assert np.array_equal(decode(CODE, soft, tail_biting=True), message)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_the_metrics_of_a_long_block_with_six_certain_outputs_do_not_overflow(scale):
+    code = ConvolutionalCode((0o133, 0o171, 0o145) * 2)
+    message = np.random.default_rng(0).integers(0, 2, 50_000, dtype=np.uint8)
+    for tail_biting in (False, True):
+        soft = scale * (1.0 - 2 * code.encode(message, tail_biting=tail_biting))
+        assert np.array_equal(decode(code, soft, tail_biting=tail_biting), message)
