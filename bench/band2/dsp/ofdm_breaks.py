@@ -22,10 +22,12 @@ _TYPICAL_SYMBOLS = 32
 
 
 def is_unbroken(cells: Samples, pilots: Samples, lag: int) -> bool:
-    """Return whether the pilots, which recur every `lag` symbols, are all present and have no phase discontinuity."""
-    columns = pilots.any(axis=0)
-    seen = unit_phasors(cells[:, columns] * pilots[:, columns].conj())
-    paired = (pilots[lag:, columns] != 0) & (pilots[:-lag, columns] != 0)
+    """Return whether the pilots, which recur every `lag` symbols, are all present and have no phase discontinuity.
+
+    Give only the carriers that have pilots.
+    """
+    seen = unit_phasors(cells * pilots.conj())
+    paired = (pilots[lag:] != 0) & (pilots[:-lag] != 0)
     steps = seen[lag:] * seen[:-lag].conj()
     if not steps[paired].all() or not paired.any():
         return False

@@ -47,11 +47,10 @@ def common_phases(cells: Samples, expected: Samples) -> Floats:
 def drift(cells: Samples, pilots: Samples, carriers: Carriers, lag: int) -> tuple[float, float]:
     """Return the phase advance per symbol, in turns: that of carrier 0, and its increase from one carrier to the next.
 
-    Pilots `lag` symbols apart give a coarse estimate with no ambiguity of whole turns. A fit to all the pilots then
-    refines it.
+    Every carrier given must have pilots. Those `lag` symbols apart give a coarse estimate with no ambiguity of whole
+    turns. A fit to all the pilots then refines it.
     """
-    columns = np.flatnonzero(pilots.any(axis=0))
-    seen, k = (cells * pilots.conj())[:, columns], carriers[columns].astype(np.float64)
+    seen, k = cells * pilots.conj(), carriers.astype(np.float64)
     steps = (seen[lag:] * seen[:-lag].conj()).sum(axis=0)
     common = steps.sum()
     rates = _line(np.angle(steps * common.conj()) / (2 * np.pi * lag), np.abs(steps), k)
@@ -60,7 +59,7 @@ def drift(cells: Samples, pilots: Samples, carriers: Carriers, lag: int) -> tupl
     times = np.arange(len(cells), dtype=np.float64)[:, None]
     seen = seen * phasor(-times * (rates[0] + rates[1] * k))
     mean = seen.sum(axis=0)
-    weights = np.abs(pilots[:, columns]) ** 2
+    weights = np.abs(pilots) ** 2
     times = times - (weights * times).sum(axis=0) / weights.sum(axis=0)
     leverage = (weights * times**2).sum(axis=0) * np.abs(mean) ** 2 / weights.sum(axis=0)
     slopes = (times * (seen * mean.conj()).imag).sum(axis=0) / np.maximum(leverage, 1e-300) / (2 * np.pi)

@@ -199,6 +199,10 @@ class _Reservoir:
         self._random = np.random.default_rng(0)
 
     def add(self, cells: Samples) -> None:
-        lots = np.concatenate([self._lots, self._random.random(len(cells))])
+        lots = self._random.random(len(cells))
+        if len(self._lots) == _CONSTELLATION_CELLS:
+            drawn = lots < self._lots.max()
+            cells, lots = cells[drawn], lots[drawn]
+        lots = np.concatenate([self._lots, lots])
         kept = np.argpartition(lots, min(_CONSTELLATION_CELLS, len(lots) - 1))[:_CONSTELLATION_CELLS]
         self.cells, self._lots = np.concatenate([self.cells, cells])[kept], lots[kept]

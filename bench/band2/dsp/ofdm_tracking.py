@@ -26,7 +26,7 @@ from band2.dsp.ofdm_symbols import (
 )
 from band2.dsp.signal import Floats, Samples, Signal
 
-_SEARCH_SYMBOLS = 64
+_SEARCH_SYMBOLS, _QUICK_SYMBOLS = 64, 12
 _LEAST_SIGNIFICANCE = 5.0
 """The pilots' correlation must be this many times its RMS value on random cells.
 
@@ -189,20 +189,26 @@ def equalise(signal: Signal, layout: PilotLayout, sync: Sync, symbols: int) -> B
     numerology, carriers = layout.numerology, layout.carriers
     pilots = layout.pilots_from(sync.symbol, symbols)
     times = np.arange(symbols, dtype=np.float64)[:, None]
+    # Only the carriers that have pilots are worked on until the estimates have settled.
+    columns = np.flatnonzero(pilots.any(axis=0))
+    sent, parts = pilots[:, columns], [slice(*columns.searchsorted([each.start, each.stop])) for each in layout.blocks]
+    measured, energy = np.zeros(len(carriers), np.complex64), np.zeros(len(carriers))
     for _ in range(_MAX_PASSES):
         cells = demodulate(signal, numerology, sync, carriers, symbols)
         level = float(np.abs(cells).mean(dtype=np.float64))
         if not 0 < level < math.inf:
             return None
-        cells *= np.float32(1 / level)
-        common, slope = drift(cells, pilots, carriers, layout.pilot_lag)
-        cells *= phasor(-times * (common + slope * carriers))
-        if not is_unbroken(cells, pilots, layout.pilot_lag):
+        seen = cells[:, columns] * np.float32(1 / level)
+        common, slope = drift(seen, sent, carriers[columns], layout.pilot_lag)
+        seen *= phasor(-times * (common + slope * carriers[columns]))
+        if not is_unbroken(seen, sent, layout.pilot_lag):
             return None
+        phases = np.zeros((symbols, 1))
         for _ in range(2):
-            cells *= phasor(-common_phases(cells, pilots * gains(cells, pilots)[0]))[:, None]
-        measured, energy = gains(cells, pilots)
-        noises = [_noise(cells[:, block], pilots[:, block], measured[block]) for block in layout.blocks]
+            step = common_phases(seen, sent * gains(seen, sent)[0])[:, None]
+            seen, phases = seen * phasor(-step), phases + step
+        measured[columns], energy[columns] = gains(seen, sent)
+        noises = [_noise(seen[:, part], sent[:, part], measured[columns[part]]) for part in parts]
         channels = [
             interpolate(measured[block], energy[block], noise, numerology)
             for block, noise in zip(layout.blocks, noises, strict=True)
@@ -227,20 +233,35 @@ def equalise(signal: Signal, layout: PilotLayout, sync: Sync, symbols: int) -> B
     response = np.concatenate([channel.response for channel in channels])
     response[np.abs(response) < 1e-6] = 1e-6
     noise = np.repeat(noises, [len(channel.response) for channel in channels]) / np.abs(response) ** 2
-    phase_uncertainty = symbols / (2 * float(np.sum(np.abs(pilots) ** 2 / noise))) / noise
+    phase_uncertainty = symbols / (2 * float(np.sum(energy / noise))) / noise
 
     def uncertainty() -> Floats:
         return np.asarray(np.concatenate([channel.uncertainty() for channel in channels]) + phase_uncertainty)
 
     from_sync = phasor(carriers * numerology.spacing_hz * delay_s) * np.float32(level)
-    return Burst(sync, False, cells * (1 / response), pilots, response * from_sync, noise, uncertainty)
+    cells *= phasor(-times * (common + slope * carriers) - phases)
+    cells *= 1 / (response * np.float32(level))
+    return Burst(sync, False, cells, pilots, response * from_sync, noise, uncertainty)
 
 
 def _on_time(signal: Signal, sync: Sync, symbols: int, layout: PilotLayout) -> bool:
     """Say whether the guard intervals lie where the pilots put them. Pilots alone fit several timings equally well."""
-    correlation = np.abs(guard_correlation(signal, layout.numerology, sync.start_s, symbols, layout.edge_hz)[0])
     near = round(layout.numerology.guard_s * signal.rate_hz / 4)
-    return bool(np.roll(correlation, near)[: 2 * near + 1].max() > _LEAST_GUARD_SHARE * correlation.max())
+
+    def peaks(count: int) -> tuple[float, float, float]:
+        """Return the last `count` symbols' correlation at that timing and at any, and its deviation on noise."""
+        start_s = sync.after(symbols - count, layout.numerology).start_s
+        correlation, scatter = guard_correlation(signal, layout.numerology, start_s, count, layout.edge_hz)
+        sizes = np.abs(np.roll(correlation, near))
+        return float(sizes[: 2 * near + 1].max()), float(sizes.max()), scatter
+
+    # A few symbols settle it where their highest peak is in its place, and stands clear of the noise.
+    if symbols >= 2 * _QUICK_SYMBOLS:
+        in_place, highest, scatter = peaks(_QUICK_SYMBOLS)
+        if in_place == highest > _LEAST_SIGNIFICANCE * scatter:
+            return True
+    in_place, highest, _ = peaks(symbols)
+    return in_place > _LEAST_GUARD_SHARE * highest
 
 
 def _same_channel(before: Burst | None, burst: Burst, expected: Sync, layout: PilotLayout) -> bool:

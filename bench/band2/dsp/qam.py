@@ -24,14 +24,18 @@ def nearest_points(cells: Samples, orders: NDArray[np.integer] | int) -> Samples
     points = np.zeros(cells.shape, np.complex64)
     for order in orders_among(orders):
         unit, outermost = half_distance(order), math.isqrt(order) - 1
-        nearest = unit * np.clip(2 * np.floor(axes / (2 * unit)) + 1, -outermost, outermost)
+        nearest = unit * np.clip(2 * np.floor(axes * (0.5 / unit)) + 1, -outermost, outermost)
         np.copyto(points, nearest.view(np.complex64), where=orders == order)
     return points
 
 
 def orders_among(orders: NDArray[np.integer] | int) -> list[int]:
     """Return the different orders that cells have, leaving out 0."""
-    return [order for order in np.flatnonzero(np.bincount(np.ravel(orders))).tolist() if order]
+    found, order = [], int(np.max(orders, initial=0))
+    while order:
+        found.insert(0, order)
+        order = int((orders * np.less(orders, order)).max())
+    return found
 
 
 def true_error_power(apparent: Floats, order: int) -> Floats:

@@ -60,8 +60,8 @@ class Signal:
 
         The latest frames are kept: at least `kept_samples` of them.
         """
-        # A receiver reads each burst several times. A loop is made by threads that are up to a long block apart.
-        kept_samples = max(kept_samples, _LONG_BLOCK_SAMPLES if periodic else BLOCK_SAMPLES)
+        # A receiver goes back over its last two bursts. A loop is made by threads that are up to a long block apart.
+        kept_samples = max(kept_samples, _LONG_BLOCK_SAMPLES if periodic else 2 * BLOCK_SAMPLES)
         recent = computed_once(frame, kept=min(max(4, kept_samples // frame_samples), _MOST_KEPT_FRAMES))
 
         def fetch(start: int, count: int) -> Samples:

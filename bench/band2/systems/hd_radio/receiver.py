@@ -13,7 +13,7 @@ from band2.quantities import format_duration
 from band2.systems.hd_radio.decoder import Decoder
 from band2.systems.hd_radio.interleaving import EXTENDED_DEPTH
 from band2.systems.hd_radio.parameters import FRAME_S, MODES, MP1, MP11, OUTERMOST, P1, QPSK, SPACING_HZ
-from band2.systems.hd_radio.sidebands import BURST_SYMBOLS, NUMEROLOGY, Sidebands, baseband, host_of
+from band2.systems.hd_radio.sidebands import BURST_SYMBOLS, NUMEROLOGY, Sidebands, baseband
 from band2.systems.hd_radio.survey import find_sense, find_sidebands, has_host
 from band2.systems.hd_radio.tallies import Contents, Levels
 from band2.systems.reception import Identity, Receiver, Reception, TunedSamples
@@ -43,10 +43,9 @@ def measure(tunings: Sequence[TunedSamples], identity: Identity) -> Reception | 
 
     def measured_bursts() -> Iterator[Burst]:
         for channel in map(baseband, tunings):
-            host = host_of(channel, sidebands.mode) if identity.options["host"] == "fm" else None
             for burst in sidebands.bursts(channel):
                 meter.add(burst, orders)
-                levels.add(burst, host)
+                levels.add(burst, channel if identity.options["host"] == "fm" else None)
                 yield burst
 
     for batch in batched(measured_bursts(), _BURSTS_AT_ONCE):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -38,6 +38,8 @@ _SKIRT_HZ = 2.5e3
 """A symbol has no guard, so cutting a block's skirt nearer than this would limit its MER."""
 _HOST_SLOPE_HZ = 10e3
 _HOST_ATTENUATION_DB = 80.0
+_HOST_SAMPLES = 4096
+"""The host's envelope is constant, so this many samples are enough to give its power."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,13 @@ def host_of(channel: Signal, mode: Mode) -> Signal:
     return filtered(channel, _host_taps(mode))
 
 
+def host_power(channel: Signal, mode: Mode, start_s: float) -> float:
+    """Return the power of what lies between the blocks, from a few samples that start at `start_s`."""
+    taps = _host_taps(mode).astype(np.float32)
+    run = channel.read(round(start_s * channel.rate_hz) - len(taps) // 2, _HOST_SAMPLES + len(taps) - 1)
+    return sum(float(np.mean(np.convolve(axis, taps, "valid") ** 2)) for axis in (run.real, run.imag))
+
+
 def blocks_of(channel: Signal, mode: Mode) -> Signal:
     """Return the signal without the host, which would hide the symbol timing and leak into the blocks' subcarriers."""
     taps = -_host_taps(mode)
@@ -94,6 +103,7 @@ def blocks_of(channel: Signal, mode: Mode) -> Signal:
     return filtered(channel, taps)
 
 
+@cache
 def _host_taps(mode: Mode) -> Floats:
     stop_hz = mode.innermost * SPACING_HZ - MAX_OFFSET_HZ - _SKIRT_HZ
     return lowpass(stop_hz - _HOST_SLOPE_HZ, stop_hz, _RATE_HZ, _HOST_ATTENUATION_DB)

@@ -15,12 +15,9 @@ from band2.systems.hd_radio.channel_coding import encode
 from band2.systems.hd_radio.decoder import Pdu
 from band2.systems.hd_radio.parameters import P1, PARTITION, PIDS, LogicalChannel
 from band2.systems.hd_radio.pids import is_intact, read_station
-from band2.systems.hd_radio.sidebands import NUMEROLOGY, Sidebands
+from band2.systems.hd_radio.sidebands import NUMEROLOGY, Sidebands, host_power
 from band2.systems.payload import TEST_SEQUENCE
 from band2.systems.reception import CheckCount
-
-_HOST_SAMPLES = 4096
-"""The host's envelope is constant, so this many samples from each burst are enough to give its power."""
 
 
 class Levels:
@@ -32,13 +29,14 @@ class Levels:
         self._host_energy = 0.0
         self._reference_error = np.zeros(len(sidebands.sides))
 
-    def add(self, burst: Burst, host: Signal | None) -> None:
+    def add(self, burst: Burst, hybrid: Signal | None) -> None:
+        """Take a burst, and the channel that it came from if that holds a host."""
         symbols = len(burst.cells)
         self._symbols += symbols
         self._reference_error += [symbols * burst.noise[b][::PARTITION].mean() for b in self._sidebands.layout.blocks]
-        if host:
-            start = round(burst.sync.after(1, NUMEROLOGY).start_s * host.rate_hz)
-            self._host_energy += symbols * float(np.mean(np.abs(host.read(start, _HOST_SAMPLES)) ** 2))
+        if hybrid:
+            start_s = burst.sync.after(1, NUMEROLOGY).start_s
+            self._host_energy += symbols * host_power(hybrid, self._sidebands.mode, start_s)
 
     def figures(self, blocks: Sequence[BlockQuality]) -> dict[str, float | None]:
         errors = self._reference_error[:: -1 if self._sidebands.mirrored else 1] / self._symbols
