@@ -52,6 +52,20 @@ def analyze(
     expected = None if system is None else find_system(system)
     if not isinstance(source, Recording):
         source = open_recording(source)
+    result = receive(source, expected, frequency_hz, limits, progress)
+    if result.reception is None:
+        return result
+    return replace(result, ccdf=channel_ccdf(tune(source, frequency_hz), result.reception.identity))
+
+
+def receive(
+    source: Recording,
+    expected: System | None,
+    frequency_hz: float | None = None,
+    limits: Sequence[Limit] = (),
+    progress: Callable[[float], None] | None = None,
+) -> Analysis:
+    """Do all that `analyze` does but measure the CCDF, which on a short recording takes as long as the rest."""
     tunings = tune(source, frequency_hz)
     result = Analysis(source.source, signal_frequency_hz(source, frequency_hz), source.signal.duration_s, None)
 
@@ -66,9 +80,7 @@ def analyze(
         missed = _coverage_note(tunings, reception)
         judgements = judge(limits, reception, source.provenance.faults, missed)
         notes = (*_recording_notes(source, tunings, found), *filter(None, [missed]), *reception.notes)
-        return replace(
-            result, reception=reception, judgements=judgements, notes=notes, ccdf=channel_ccdf(tunings, found)
-        )
+        return replace(result, reception=reception, judgements=judgements, notes=notes)
     else:
         problem = f"the signal looks like {found.name} but could not be held; record it more strongly, or on its own"
     return replace(result, problem=problem, judgements=tuple(limit.judge(None, "no lock") for limit in limits))

@@ -109,6 +109,11 @@ class SampleBuffer:
         with self._changed:
             self._changed.wait_for(lambda: self.closed or self.backlog_s < REPLAY_LEAD_S)
 
+    def wait_until_idle(self, most_s: float) -> None:
+        """Wait, for `most_s` at the most, until the grader is waiting for samples."""
+        with self._changed:
+            self._changed.wait_for(lambda: self.closed or self.newest_s < self._grader_at_s - SAME_INSTANT_S, most_s)
+
     @property
     def backlog_s(self) -> float:
         return max(0.0, self.newest_s - self._grader_at_s)

@@ -5,6 +5,8 @@ gives a file on which `grade` repeats it.
 """
 
 from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean, median
@@ -63,6 +65,10 @@ class _Averaged:
     power: NDArray[np.float32]
 
 
+class _RestartedError(Exception):
+    """The average that is being graded is no longer wanted."""
+
+
 class Display:
     """The grader's thread adds to it, and any thread may read it or change its settings."""
 
@@ -99,24 +105,33 @@ class Display:
         with self._lock:
             self._hold_dbc = None
 
-    def grade_average(self) -> bool:
-        """Grade all the samples that are being averaged, and return whether there was anything new to grade."""
+    def grade_average(self, give_way: Callable[[], None]) -> None:
+        """Grade all the samples that are being averaged, if enough of them are new.
+
+        `give_way` is called throughout. The work is dropped as soon as the average restarts.
+        """
         with self._lock:
             latest, restarts = self.latest, self._restarts
             if latest is None or len(self._averaged) < 2:
-                return False
+                return
             start_s = self._averaged[0].start_s
             if latest.end_s - (self._average.end_s if self._average else start_s) < GRADE_AVERAGE_EVERY_S:
-                return False
+                return
         excerpt = self._source.excerpt(start_s, latest.end_s)
         grading = self._source.grading
         if excerpt is None or (grading.system is None and grading.mask is None):
-            return False
-        average = Window(excerpt.start_s, excerpt.end_s, excerpt.measured, grade_with(excerpt.measured, grading))
-        with self._lock:
-            if restarts == self._restarts:
-                self._average = average
-        return True
+            return
+
+        def progress(share: float) -> None:
+            give_way()
+            if restarts != self._restarts:
+                raise _RestartedError
+
+        with suppress(_RestartedError):
+            grade = grade_with(excerpt.measured, grading, progress)
+            with self._lock:
+                if restarts == self._restarts:
+                    self._average = Window(excerpt.start_s, excerpt.end_s, excerpt.measured, grade)
 
     def view(self, after_serial: int = 0) -> View | None:
         """Return the display, with the rows that came after a serial number."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from band2.analysis.analyze import analyze
+from band2.analysis.analyze import receive
 from band2.dsp.signal import Samples
 from band2.monitor.fm_meter import OVERLAP_S, PIECE_S, FmMeter
 from band2.monitor.windows import SAME_INSTANT_S, Window, WindowSource
 from band2.recordings.recording import Recording
-from band2.systems.catalogue import FM_HOST
+from band2.systems.catalogue import FM_HOST, find_system
 
 MER_S, NAME_S = 0.5, 2.0
 """How much is analysed for MER alone, and how much when the station's name is wanted too."""
@@ -74,7 +74,8 @@ class Quality:
         if excerpt is None or not isinstance(excerpt.measured, Recording):
             return
         before_s = time.process_time(), time.monotonic()
-        analysis = analyze(excerpt.measured, system=latest.grade.system, progress=lambda share: self._give_way())
+        expected = find_system(latest.grade.system) if latest.grade.system else None
+        analysis = receive(excerpt.measured, expected, progress=lambda share: self._give_way())
         # The receivers work in several threads, so the process's time is taken, though it includes the grader's.
         cost_s = min(time.process_time() - before_s[0], time.monotonic() - before_s[1])
         self._rest_until = time.monotonic() + min(REST_PER_CPU_S * cost_s, LONGEST_REST_S)

@@ -81,6 +81,9 @@ class SampleWindows(WindowSource):
     def backlog_s(self) -> float:
         return self._buffer.backlog_s
 
+    def wait_until_idle(self, most_s: float) -> None:
+        self._buffer.wait_until_idle(most_s)
+
     @property
     def drive_db(self) -> float | None:
         return self._simulator.drive_db if self._simulator else None

@@ -189,6 +189,7 @@ class Monitor:
                 rest_s = WATCHED_FOR_S
 
     def _give_way(self) -> None:
+        self.source.wait_until_idle(self.options.step_s)
         while self.source.backlog_s > MOST_BACKLOG_S and not self._ended.wait(_POLL_S):
             pass
 
@@ -204,10 +205,17 @@ class Monitor:
         return self._rest_s(before, 0.0)
 
     def _grade_average(self, latest: Window) -> float:
-        before = time.monotonic()
+        before, waited_s = time.monotonic(), 0.0
+
+        def give_way() -> None:
+            nonlocal waited_s
+            paused = time.monotonic()
+            self._give_way()
+            waited_s += time.monotonic() - paused
+
         if self.page_is_open and self.source.backlog_s < MOST_BACKLOG_S:
-            self.display.grade_average()
-        return self._rest_s(before, _REST_PER_AVERAGE_S)
+            self.display.grade_average(give_way)
+        return self._rest_s(before + waited_s, _REST_PER_AVERAGE_S)
 
     def _rest_s(self, work_began: float, rest_per_second: float) -> float:
         """A simulator or a file never has a backlog: on a busy computer it falls behind the clock instead."""

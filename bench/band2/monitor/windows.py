@@ -86,6 +86,9 @@ class WindowSource(Protocol):
         """How much has been received and not yet graded. Work that only serves the display waits while this is high."""
         return 0.0
 
+    def wait_until_idle(self, most_s: float) -> None:
+        """Return when no window is being graded, so that work for the display does not delay the next verdict."""
+
     @property
     def drive_db(self) -> float | None:
         """The drive of a simulated transmitter, relative to its amplifier's saturation; None for any other."""

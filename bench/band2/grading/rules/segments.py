@@ -150,6 +150,8 @@ class _SegmentComparison:
             return np.asarray(np.max([limit(self.offset_hz + shift) for shift in shifts_hz], axis=0))
         nearby = np.maximum(limit(self.offset_hz - SKIRT_HZ[-1]), limit(self.offset_hz + SKIRT_HZ[-1]))
         steep = nearby > STEP_RATIO * self.limit
+        if not steep.any():
+            return self.limit
         through_filter = limit(np.add.outer(SKIRT_HZ, self.offset_hz[steep]).ravel()).reshape(len(SKIRT_HZ), -1)
         highest = self.limit.copy()
         highest[steep] = np.max(through_filter * SKIRT_GAIN[:, None], axis=0)
