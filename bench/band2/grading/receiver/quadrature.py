@@ -5,6 +5,7 @@ its own mirror image about the signal. Added noise has no such correlation. Regr
 that is coherent with s·|s|² and s·|s|⁴, since an amplifier's AM/PM conversion would put it in quadrature too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -124,36 +125,56 @@ def _band_sums(
 ) -> NDArray[np.complex128]:
     """Return for each band the power of r, of r without regrowth, and of its mirror image, and their correlation."""
     size = fast_length(bands.bins)
-    bins = np.pad(np.concatenate(estimate.segment_bins), ((0, 0), (0, size - bands.bins)))
-    own, outside = (np.pad(each, (0, size - bands.bins)) for each in (own, outside))
     # Scaled, so that the fifth power of any recording's samples fits single precision.
-    bins /= np.float32(max(float(np.abs(bins).max(initial=0)), 1e-30))
-    signal, rest = ifft(bins * own), bins * outside
+    scale = 1 / max(1e-30, *(float(np.abs(each).max(initial=0)) for each in estimate.segment_bins))
+    signal, rest = (_masked(estimate.segment_bins, (each * scale).astype(np.complex64), size) for each in (own, outside))
+    kept = np.pad(outside, (0, size - bands.bins)).astype(np.complex64)
+
+    def outside_bins(samples: Samples) -> Samples:
+        bins = fft(samples, overwrite=True)
+        bins *= kept
+        return bins
+
+    signal = ifft(signal, overwrite=True)
     # The segments are tapered, and only one factor of each product may carry the taper.
-    envelope = signal / np.maximum(estimate.resolution.window_on(size), _LEAST_WINDOW).astype(np.float32)
-    power = envelope.real**2 + envelope.imag**2
-    mean_power = np.float32(max(float(power[:, size // 4 : -size // 4].mean()) if len(bins) else 0.0, 1e-30))
-    power /= mean_power
+    envelope = signal * (1 / np.maximum(estimate.resolution.window_on(size), _LEAST_WINDOW)).astype(np.complex64)
+    power = np.abs(envelope) ** 2
+    per_power = np.float32(1 / max(float(power[:, size // 4 : -size // 4].mean()) if len(power) else 0.0, 1e-30))
+    power *= per_power
 
     whole = bands.product(rest, rest)
-    fitted: list[Samples] = []
-    for term in (power, power**2) if regrowth else ():
-        products = fft(signal * term, overwrite=True) * outside
-        for earlier in fitted:
-            products = _without(products, earlier, bands)
-        rest = _without(rest, products, bands)
-        fitted.append(products)
-    mirror_image: Samples = np.multiply(ifft(rest).conj(), envelope * envelope / mean_power)
-    mirrored = fft(mirror_image, overwrite=True) * outside
+    if regrowth:
+        signal *= power
+        fifth, third = outside_bins(signal * power), outside_bins(signal)
+        _remove(third, (fifth, rest), bands)
+        _remove(fifth, (rest,), bands)
+    mirror_image = ifft(rest)
+    np.conjugate(mirror_image, out=mirror_image)
+    mirror_image *= envelope
+    envelope *= per_power
+    mirror_image *= envelope
+    mirrored = outside_bins(mirror_image)
     return np.array(
         [whole, bands.product(rest, rest), bands.product(mirrored, mirrored), bands.product(rest, mirrored)]
     )
 
 
-def _without(bins: Samples, regressor: Samples, bands: _Bands) -> Samples:
-    """Subtract, in each band, the multiple of `regressor` that fits best."""
-    weight = bands.product(bins, regressor) / np.maximum(bands.product(regressor, regressor).real, 1e-30)
-    return bins - regressor * bands.spread(weight, bins.shape[1])
+def _masked(batches: Sequence[Samples], gain: Samples, size: int) -> Samples:
+    """Return the segments of all batches, with each bin multiplied by its gain, and padded with zeros to `size`."""
+    bins, row = np.zeros((sum(map(len, batches)), size), np.complex64), 0
+    for batch in batches:
+        np.multiply(batch, gain, out=bins[row : row + len(batch), : len(gain)])
+        row += len(batch)
+    return bins
+
+
+def _remove(regressor: Samples, targets: Sequence[Samples], bands: _Bands) -> None:
+    """Subtract from each target, in place and in each band, the multiple of `regressor` that fits best."""
+    energy = np.maximum(bands.product(regressor, regressor).real, 1e-30)
+    for bins in targets:
+        weights = bands.spread(bands.product(bins, regressor) / energy, bins.shape[1])
+        for row, fitted in zip(bins, regressor, strict=True):
+            row -= fitted * weights
 
 
 def _expected_correlation(signal: Floats, outside: Floats, band_hz: Floats, layout: Layout) -> Floats:
