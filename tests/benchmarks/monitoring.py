@@ -12,6 +12,8 @@ from pathlib import Path
 
 SHORT_S, LONG_S = 6, 21
 """Two runs, whose difference leaves out start-up, the first analysis, the filling of the history and the report."""
+CASES = (("drm-16qam", "20M", False), ("drm-16qam", "20M", True), ("fm", "20M", False), ("drm-16qam", "3.2M", False))
+"""The system, the rate, and whether the amplifier is overdriven. A failing window costs more to grade."""
 LIKE_A_RADIO = """
 from band2.cli.main import main
 from band2.cli.process import tune_process
@@ -52,20 +54,23 @@ def run(system, seconds, *, page):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, result
 
 
-def rows(once, cases=(("drm-16qam", "20M"), ("fm", "20M"), ("drm-16qam", "3.2M"))):
+def rows(once):
     """`once` runs a command and returns its cost."""
 
-    def band2(line):
-        return once([sys.executable, "-m", "band2", *line.split()], one_core=True)
+    def band2(line, expected_status=0):
+        return once([sys.executable, "-m", "band2", *line.split()], one_core=True, expected_status=expected_status)
 
     def per_second(system, page):
         short_s, (long_s, megabytes, result) = run(system, SHORT_S, page=page)[0], run(system, LONG_S, page=page)
         return (long_s - short_s) / (LONG_S - SHORT_S), megabytes, result["coverage"]
 
-    for system, rate in cases:
-        band2(f"capture --radio sim:dut={system} --frequency 98M --rate {rate} --duration {LONG_S} -o x")
-        short_s, long_s = (band2(f"grade x --system {system} --duration {each}").cpu_s for each in (SHORT_S, LONG_S))
+    for system, rate, overdriven in CASES:
+        radio = f"sim:dut={system}{',saturation_db=-38' if overdriven else ''}"
+        band2(f"capture --radio {radio} --frequency 98M --rate {rate} --duration {LONG_S} -o x")
+        grading = (band2(f"grade x --system {system} --duration {each}", int(overdriven)) for each in (SHORT_S, LONG_S))
+        short_s, long_s = (cost.cpu_s for cost in grading)
         grading_s = (long_s - short_s) / (LONG_S - SHORT_S)
         (alone_s, megabytes, coverage), (watched_s, _, watched) = (per_second(system, page) for page in (False, True))
         costs = f"{alone_s:.2f}", f"{alone_s / grading_s:.1f}", f"{watched_s:.2f}"
-        yield f"`{system}` at {rate[:-1]} MS/s", *costs, f"{min(coverage, watched):g}", f"{megabytes:.0f}"
+        name = f"`{system}` at {rate[:-1]} MS/s{', failing throughout' if overdriven else ''}"
+        yield name, *costs, f"{min(coverage, watched):g}", f"{megabytes:.0f}"

@@ -31,12 +31,12 @@ class Cost:
     megabytes: float
 
 
-def once(command, one_core=False):
+def once(command, one_core=False, expected_status=0):
     pin = (lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})) if one_core else None
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=pin) as process:
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) != expected_status:
         sys.exit(f"{' '.join(command)} ended with status {os.waitstatus_to_exitcode(status)}")
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
+from band2.monitor.background import BackgroundWork
 from band2.monitor.display import Display
 from band2.monitor.fm_meter import OVERLAP_S, PIECE_S, FmMeter, _Piece
 from band2.monitor.soak import Soak
@@ -50,6 +51,26 @@ def test_the_average_forgets_what_is_older_than_its_time():
 def test_a_jump_in_the_margin_restarts_the_average(restart, shown_db):
     view = displayed(*map(window, range(7)), window(7, 1, raised_db=5), restart=restart).view()
     assert above_clean_db(view.level_dbc) == pytest.approx(shown_db, abs=0.01)
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_the_average_is_graded_in_steps_and_dropped_if_it_restarts_meanwhile(monkeypatch, restarted):
+    scene, pauses = Scene(0.3), []
+    excerpt = Excerpt(0.0, 1.25, scene.recording(scene.block() + scene.noise(-110)))
+    monkeypatch.setattr(HandedSource, "excerpt", lambda *arguments: excerpt)
+    display = displayed(*map(window, range(7)))
+    display.grade_average(lambda: pauses.append(restarted and display.reset_average()))
+    assert len(pauses) == 1 if restarted else len(pauses) > 4
+    assert display.view().reading.duration_s == pytest.approx(0.25 if restarted else 1.25)
+
+
+def test_work_for_the_display_is_not_charged_for_its_pauses(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr("band2.monitor.background.time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    work = BackgroundWork(lambda: setattr(clock, "now_s", clock.now_s + 5))
+    clock.now_s += 2
+    work.give_way()
+    assert work.busy_s == 2
 
 
 def fm_piece(number, deviation_hz):

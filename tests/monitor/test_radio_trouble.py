@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from band2.monitor import window_grader
+from band2.monitor.buffer import SampleBuffer
 from band2.monitor.clock import Shortfall
 from band2_hardware.errors import RadioFaultError, SamplesLostError
 from band2_hardware.radio import PathLimits, Radio, RadioInfo, Range
@@ -22,6 +23,7 @@ class ScriptedRadio(Radio):
     """Hears a clean DRM block at 98 MHz. `script` maps a time to what then happens, once."""
 
     info = RadioInfo("pluto:ip:127.0.0.1", "scripted", "real", None, LIMITS, False)
+    spur_dbc = -200.0
 
     def __init__(self):
         self.now_s, self.away_until_s, self.level_db, self.script, self.consents = 0.0, 0.0, 0.0, {}, []
@@ -35,7 +37,8 @@ class ScriptedRadio(Radio):
 
     def tune_rx(self, tuning):
         scene = Scene(4 * BLOCK_S, RATE_HZ, power_dbfs=-50)
-        self.loop = scene.block(at_hz=98e6 - tuning.center_hz) + scene.noise(-115)
+        at_hz = 98e6 - tuning.center_hz
+        self.loop = scene.block(at_hz=at_hz) + scene.noise(-115) + scene.tone(at_hz + 250e3, self.spur_dbc)
         self.tuning = replace(tuning, signal_hz=None)
         return self.tuning
 
@@ -117,6 +120,20 @@ def test_what_a_slow_computer_skips_is_a_gap(radio, soak, monkeypatch):
     result = soak(3, "--history", "2s").result
     assert [gap["causes"] for gap in result["gaps"]] == [["computer-too-slow"]]
     assert result["coverage"] < 0.85
+
+
+@pytest.mark.parametrize(("spur_dbc", "verdict", "windows"), [(-200, "pass", 12), (-60, "fail", 10)])
+def test_a_grader_that_is_behind_overlaps_less_only_after_a_window_that_fails(
+    radio, soak, monkeypatch, spur_dbc, verdict, windows
+):
+    """All 2 s wait to be graded. Windows end at 0.25 s and then every 167 ms, or every 240 ms until 1.21 s."""
+    grade_with, received, close = window_grader.grade_with, Event(), SampleBuffer.close
+    monkeypatch.setattr(window_grader, "grade_with", lambda *both: received.wait(60) and grade_with(*both))
+    monkeypatch.setattr(SampleBuffer, "close", lambda buffer: (close(buffer), received.set()))
+    radio.spur_dbc = spur_dbc
+    result = soak(2).result
+    assert (result["verdict"], result["windows"][verdict], result["coverage"]) == (verdict, windows, 1)
+    assert len(result["events"]) == (verdict == "fail")
 
 
 def test_a_rise_in_level_is_inconclusive_until_the_gain_has_followed(radio, soak, monkeypatch):

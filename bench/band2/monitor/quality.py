@@ -1,13 +1,13 @@
 """What the receivers add to a run: MER, the constellation, the station's name, and FM's deviation and power."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from band2.analysis.analyze import receive
 from band2.dsp.signal import Samples
+from band2.monitor.background import BackgroundWork
 from band2.monitor.fm_meter import OVERLAP_S, PIECE_S, FmMeter
 from band2.monitor.windows import SAME_INSTANT_S, Window, WindowSource
 from band2.recordings.recording import Recording
@@ -19,7 +19,7 @@ NAME_EVERY_S = 30.0
 UNWATCHED_EVERY_S = 30.0
 """With nobody looking, MER is measured only for the report, and the longer look for a name is left out."""
 WATCHED_EVERY_S = 1.0
-REST_PER_CPU_S = 5.0
+REST_PER_BUSY_S = 5.0
 """Analysis takes about a sixth of a core, and none while the grader is behind."""
 LONGEST_REST_S = 4.0
 """So that the first analysis, which loads the receivers, or a look for the name does not leave MER standing."""
@@ -40,9 +40,8 @@ class Modulation:
 class Quality:
     """One thread calls `measure_fm` and another `analyse`, each as often as it likes."""
 
-    def __init__(self, source: WindowSource, give_way: Callable[[], None]) -> None:
-        """`give_way` is called throughout an analysis, and returns when the grader can spare the processor."""
-        self._source, self._give_way = source, give_way
+    def __init__(self, source: WindowSource) -> None:
+        self._source = source
         self.fm = FmMeter()
         self.modulation: Modulation | None = None
         self.label: str | None = None
@@ -63,7 +62,7 @@ class Quality:
         self._fm_until_s = end_s
         return True
 
-    def analyse(self, latest: Window, *, watched: bool) -> None:
+    def analyse(self, latest: Window, work: BackgroundWork, *, watched: bool) -> None:
         """Analyse the latest samples, if that is due."""
         waited_s = latest.end_s - self._analysed_s
         due = waited_s >= (MER_S if self.modulation is None else WATCHED_EVERY_S if watched else UNWATCHED_EVERY_S)
@@ -73,12 +72,9 @@ class Quality:
         excerpt = self._source.excerpt(latest.end_s - (NAME_S if name_due else MER_S), latest.end_s)
         if excerpt is None or not isinstance(excerpt.measured, Recording):
             return
-        before_s = time.process_time(), time.monotonic()
         expected = find_system(latest.grade.system) if latest.grade.system else None
-        analysis = receive(excerpt.measured, expected, progress=lambda share: self._give_way())
-        # The receivers work in several threads, so the process's time is taken, though it includes the grader's.
-        cost_s = min(time.process_time() - before_s[0], time.monotonic() - before_s[1])
-        self._rest_until = time.monotonic() + min(REST_PER_CPU_S * cost_s, LONGEST_REST_S)
+        analysis = receive(excerpt.measured, expected, progress=lambda share: work.give_way())
+        self._rest_until = time.monotonic() + min(REST_PER_BUSY_S * work.busy_s, LONGEST_REST_S)
         self._analysed_s = latest.end_s
         if name_due:
             self._name_due_s = latest.end_s + NAME_EVERY_S

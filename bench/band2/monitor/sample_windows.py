@@ -1,7 +1,7 @@
 """Cutting a stream of samples into windows that overlap, and grading each.
 
-The grader gives the same weight to every instant of a window but its first and last 2 ms. The overlap is far longer
-than that, so every instant has its full weight in some window, but for those 2 ms at each end of an unbroken run.
+The grader gives the same weight to every instant of a window but its first and last 2 ms. The overlap is always longer
+than both, so every instant has its full weight in some window, but for those 2 ms at each end of an unbroken run.
 """
 
 import math
@@ -24,6 +24,11 @@ SHORTEST_WINDOW_S = 0.05
 """The grader gives no verdict on less."""
 BREAK_MARGIN_S = 5e-3
 """Left out on each side of a splice: about half of one of the grader's segments, within which it is placed."""
+CATCH_UP_BACKLOG_S, LEAST_OVERLAP_S = 0.8, 0.01
+"""A window that fails takes longer to grade. With this much waiting, the next overlaps it by only that much.
+
+The event has been found by then, and no sample need be lost. A simulator or a file never gets so far ahead.
+"""
 FEED_ENDS_S = 3.0
 """How long a feed is waited for at the end. It may be inside a call to a radio that does not answer."""
 
@@ -133,6 +138,8 @@ class SampleWindows(WindowSource):
                 yield from self._gap_until(run.time_s(min(unbroken_from, end)))
             else:
                 yield from self._counted(window)
+                if window and window.grade.verdict is Verdict.FAIL and self.backlog_s > CATCH_UP_BACKLOG_S:
+                    wanted_end = end + size - math.ceil(LEAST_OVERLAP_S * rate_hz)
 
     def _graded(self, run: SampleRun, first: int, end: int) -> Window | None:
         """Return a window, or else note why there is none."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from threading import Event, Lock, Thread
 
+from band2.monitor.background import BackgroundWork
 from band2.monitor.display import Display
 from band2.monitor.event_captures import EventCaptures
 from band2.monitor.folder import LOG_VERSION, Folder
@@ -39,7 +40,7 @@ class Monitor:
         self, uri: str, source: WindowSource, options: MonitorOptions, folder: Folder, listener: Listener | None = None
     ) -> None:
         self.uri, self.source, self.options, self.folder, self._listener = uri, source, options, folder, listener
-        self.display, self.quality = Display(source, options.history_s), Quality(source, self._give_way)
+        self.display, self.quality = Display(source, options.history_s), Quality(source)
         self.open_gap: Period | None = None
         """The gap that the run is in now, if it is in one."""
         self._soak, self._captures = Soak(uri, options, self._announce), EventCaptures(source, folder)
@@ -188,7 +189,7 @@ class Monitor:
                 self._display_problem = f"A measurement beside the verdict failed ({error!r}); please report it."
                 rest_s = WATCHED_FOR_S
 
-    def _give_way(self) -> None:
+    def _wait_for_grader(self) -> None:
         self.source.wait_until_idle(self.options.step_s)
         while self.source.backlog_s > MOST_BACKLOG_S and not self._ended.wait(_POLL_S):
             pass
@@ -198,31 +199,24 @@ class Monitor:
         return 0.0 if not behind and self.quality.measure_fm(latest) else _POLL_S
 
     def _analyse(self, latest: Window) -> float:
-        before = time.monotonic()
+        work = BackgroundWork(self._wait_for_grader)
         if self.source.backlog_s < MOST_BACKLOG_S:
             watched = time.monotonic() - max(self._page_seen, self._terminal_seen) < WATCHED_FOR_S
-            self.quality.analyse(latest, watched=watched)
-        return self._rest_s(before, 0.0)
+            self.quality.analyse(latest, work, watched=watched)
+        return self._rest_s(work, 0.0)
 
     def _grade_average(self, latest: Window) -> float:
-        before, waited_s = time.monotonic(), 0.0
-
-        def give_way() -> None:
-            nonlocal waited_s
-            paused = time.monotonic()
-            self._give_way()
-            waited_s += time.monotonic() - paused
-
+        work = BackgroundWork(self._wait_for_grader)
         if self.page_is_open and self.source.backlog_s < MOST_BACKLOG_S:
-            self.display.grade_average(give_way)
-        return self._rest_s(before + waited_s, _REST_PER_AVERAGE_S)
+            self.display.grade_average(work.give_way)
+        return self._rest_s(work, _REST_PER_AVERAGE_S)
 
-    def _rest_s(self, work_began: float, rest_per_second: float) -> float:
+    def _rest_s(self, work: BackgroundWork, rest_per_second: float) -> float:
         """A simulator or a file never has a backlog: on a busy computer it falls behind the clock instead."""
         with self._lock:
             (first_wall_s, first_s), (last_wall_s, last_s) = self._arrivals[0], self._arrivals[-1]
         behind = last_wall_s - first_wall_s > _BEHIND_RATIO * (last_s - first_s)
-        return max(_POLL_S, (time.monotonic() - work_began) * (_REST_WHEN_BEHIND if behind else rest_per_second))
+        return max(_POLL_S, work.busy_s * (_REST_WHEN_BEHIND if behind else rest_per_second))
 
 
 def _progress(result: MonitorResult) -> dict[str, object]:

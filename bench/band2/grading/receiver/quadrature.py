@@ -127,7 +127,9 @@ def _band_sums(
     size = fast_length(bands.bins)
     # Scaled, so that the fifth power of any recording's samples fits single precision.
     scale = 1 / max(1e-30, *(float(np.abs(each).max(initial=0)) for each in estimate.segment_bins))
-    signal, rest = (_masked(estimate.segment_bins, (each * scale).astype(np.complex64), size) for each in (own, outside))
+    signal, rest = (
+        _masked(estimate.segment_bins, (each * scale).astype(np.complex64), size) for each in (own, outside)
+    )
     kept = np.pad(outside, (0, size - bands.bins)).astype(np.complex64)
 
     def outside_bins(samples: Samples) -> Samples:

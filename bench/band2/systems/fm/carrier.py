@@ -21,7 +21,7 @@ HEADROOM = 0.9995
 _LEAST_PEAK_RATE_HZ = 12 * MULTIPLEX_TOP_HZ
 """From this rate up, that error is within the headroom."""
 _ROUGH_PEAK_RATE_HZ, _ROUGH_HEADROOM = 6 * MULTIPLEX_TOP_HZ, 0.9
-"""From this lower rate up, the error is under 3 %. That is enough to show that a quiet programme is far from the peak."""
+"""From this lower rate up, the error is under 3 %, which is enough to show that a quiet programme stays in bounds."""
 _FRAME = 1 << 16
 _FRAMES_PER_JOB = 5
 """Threads that measured single neighbouring frames would often wait for the same input."""
