@@ -30,8 +30,13 @@ def nearest_points(cells: Samples, orders: NDArray[np.integer] | int) -> Samples
 
 
 def orders_among(orders: NDArray[np.integer] | int) -> list[int]:
-    """Return the different orders that cells have, leaving out 0."""
-    found, order = [], int(np.max(orders, initial=0))
+    """Return the different orders that cells have, leaving out 0.
+
+    >>> orders_among(np.array([16, 0, 4, 16]))
+    [4, 16]
+    """
+    found: list[int] = []
+    order = int(np.max(orders, initial=0))
     while order:
         found.insert(0, order)
         order = int((orders * np.less(orders, order)).max())

@@ -88,6 +88,7 @@ class WindowSource(Protocol):
 
     def wait_until_idle(self, most_s: float) -> None:
         """Return when no window is being graded, so that work for the display does not delay the next verdict."""
+        return
 
     @property
     def drive_db(self) -> float | None:
