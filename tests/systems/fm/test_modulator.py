@@ -48,6 +48,14 @@ def test_the_deviation_is_reached_and_never_exceeded(deviation_hz, settings):
     assert 0.997 * deviation_hz < peak_hz <= deviation_hz
 
 
+@pytest.mark.parametrize("power_dbr", [-3, 20])
+def test_the_level_of_the_audio_does_not_depend_on_the_sample_rate(power_dbr):
+    """The power sets the quiet level, and the peak sets the loud one. At 380 kS/s that peak falls between samples."""
+    settings = {"audio": "tone", "tone": "9.5k", "channel": "opposite", "rds": False, "power_dbr": power_dbr}
+    slow, fast = (abs(line(multiplex(rate, 0.05, **settings), rate, 28.5e3)) for rate in (380e3, 2.4e6))
+    assert slow == pytest.approx(fast, rel=2e-4)
+
+
 @pytest.mark.parametrize("rate_hz", [228e3, 333_340.0, 1e6])
 @pytest.mark.parametrize(("channel", "side"), [("left", 1), ("right", -1), ("both", 0)])
 def test_the_multiplex_is_that_of_bs450(rate_hz, channel, side):

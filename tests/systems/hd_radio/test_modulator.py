@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from band2.errors import InputError
+from band2.systems.fm.modulator import host_signal
 from band2.systems.hd_radio.layer1 import frame_builder
 from band2.systems.hd_radio.modulator import looping_pdus
-from band2.systems.hd_radio.parameters import MP11, P1, P3, P4, RATE_HZ
+from band2.systems.hd_radio.parameters import FRAME_S, MP11, P1, P3, P4, RATE_HZ
 from band2.systems.hd_radio.pids import Station
 from band2.systems.payload import FilePayload, PrbsPayload
 from band2.waveforms.waveform import make_waveform, resolve_options
@@ -63,6 +64,14 @@ def test_each_block_has_its_level_against_the_host():
     spectrum = power_spectrum(one_frame("hd-mp1", host="fm", lower_dbc="-17", upper_dbc="-13"))
     blocks = np.array([channel_power(spectrum, centre_hz, 37e3) for centre_hz in (-163_881, 163_881)])
     assert 10 * np.log10(blocks / channel_power(spectrum, 0, 120e3)) == pytest.approx([-17, -13], abs=0.02)
+
+
+def test_the_shaped_host_has_the_spectrum_of_a_plain_fm_signal_made_at_the_full_rate():
+    """It is made at half the rate, where nothing may alias into it and no image may be left."""
+    frequencies, hybrid = power_spectrum(one_frame("hd-mp9", host="fm", level_dbc=-60))
+    plain = power_spectrum(host_signal(FRAME_S, RATE_HZ, seed=0))[1]
+    assert np.abs(10 * np.log10(hybrid / plain)[np.abs(frequencies) < 120e3]).max() < 0.05
+    assert 10 * np.log10(hybrid[(frequencies < -140e3) | (frequencies > 215e3)].max()) < -125
 
 
 def test_a_bare_signal_is_the_same_at_twice_the_rate_and_keeps_its_skirts_at_any():

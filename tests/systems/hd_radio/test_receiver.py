@@ -231,3 +231,11 @@ def test_other_signals_silence_and_scraps_are_not_hd_radio():
     silence = Signal.from_array(np.zeros(200_000), RATE_HZ)
     scraps = [loop("hd-mp1").cut(0, count) for count in (0, 1, 60_000)]
     assert not any(identify(TunedSamples(signal)) for signal in [*others, silence, received(silence, noise=1), *scraps])
+
+
+def test_a_hybrid_is_read_once_although_its_host_is_measured_after_each_burst():
+    signal, counts = received(loop("hd-mp1", host="fm"), 2 * FRAME), []
+    counted = replace(signal, fetch=lambda start, count: counts.append(count) or signal.fetch(start, count))
+    reception = measure([TunedSamples(counted)], identify(TunedSamples(signal.cut(0, 300_000))))
+    assert reception.figures["upper_level_dbc"] == pytest.approx(-23, abs=0.02)
+    assert sum(counts) < 1.35 * signal.length
