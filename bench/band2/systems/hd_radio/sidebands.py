@@ -89,10 +89,11 @@ def host_of(channel: Signal, mode: Mode) -> Signal:
     return filtered(channel, _host_taps(mode))
 
 
-def host_power(channel: Signal, mode: Mode, start_s: float) -> float:
-    """Return the power of what lies between the blocks, from a few samples that start at `start_s`."""
+def host_power(channel: Signal, mode: Mode, end_s: float) -> float:
+    """Return the power of what lies between the blocks, from a few samples that end at `end_s`."""
     taps = _host_taps(mode).astype(np.float32)
-    run = channel.read(round(start_s * channel.rate_hz) - len(taps) // 2, _HOST_SAMPLES + len(taps) - 1)
+    count = _HOST_SAMPLES + len(taps) - 1
+    run = channel.read(round(end_s * channel.rate_hz) - count, count)
     return sum(float(np.mean(np.convolve(axis, taps, "valid") ** 2)) for axis in (run.real, run.imag))
 
 

@@ -35,8 +35,9 @@ class Levels:
         self._symbols += symbols
         self._reference_error += [symbols * burst.noise[b][::PARTITION].mean() for b in self._sidebands.layout.blocks]
         if hybrid:
-            start_s = burst.sync.after(1, NUMEROLOGY).start_s
-            self._host_energy += symbols * host_power(hybrid, self._sidebands.mode, start_s)
+            # The channel still holds the end of the burst. Its start would have to be resampled again.
+            end_s = burst.sync.after(symbols - 1, NUMEROLOGY).start_s
+            self._host_energy += symbols * host_power(hybrid, self._sidebands.mode, end_s)
 
     def figures(self, blocks: Sequence[BlockQuality]) -> dict[str, float | None]:
         errors = self._reference_error[:: -1 if self._sidebands.mirrored else 1] / self._symbols
