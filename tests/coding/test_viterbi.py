@@ -63,3 +63,10 @@ def test_the_metrics_of_a_long_block_with_six_certain_outputs_do_not_overflow(sc
     for tail_biting in (False, True):
         soft = scale * (1.0 - 2 * code.encode(message, tail_biting=tail_biting))
         assert np.array_equal(decode(code, soft, tail_biting=tail_biting), message)
+
+
+def test_a_soft_bit_that_is_no_number_counts_as_punctured():
+    messages = np.random.default_rng(0).integers(0, 2, (2, 500), dtype=np.uint8)
+    soft = 1.0 - 2 * np.stack([CODE.encode(message) for message in messages])
+    soft[1, [100, 200], 0] = np.nan, np.inf
+    assert np.array_equal(decode(CODE, soft), messages)

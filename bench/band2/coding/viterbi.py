@@ -33,7 +33,8 @@ _MOST_MEMORY = 8
 def decode(code: ConvolutionalCode, soft: NDArray[np.floating], *, tail_biting: bool = False) -> Bits:
     """Return the likeliest message, undoing `code.encode`.
 
-    `soft` is indexed [..., step, generator]. Many blocks in one call cost much less than a call for each.
+    `soft` is indexed [..., step, generator], and a value that is not finite counts as punctured. Many blocks in one
+    call cost much less than a call for each.
 
     >>> code = ConvolutionalCode((0o133, 0o171))
     >>> soft = 1.0 - 2 * code.encode(np.array([1, 0, 1, 1], np.uint8))
@@ -46,6 +47,7 @@ def decode(code: ConvolutionalCode, soft: NDArray[np.floating], *, tail_biting: 
     if not soft.size:
         return np.zeros((*batch, length), np.uint8)
     blocks = soft.reshape(-1, steps, outputs).astype(np.float32)
+    blocks[~np.isfinite(blocks)] = 0
     blocks /= np.maximum(np.abs(blocks).max(axis=(1, 2), keepdims=True), np.float32(1e-30))
 
     overlap = _overlap(code, blocks)
