@@ -11,6 +11,7 @@ from rich.console import Console
 from band2.monitor.background import BackgroundWork
 from band2.monitor.display import Display
 from band2.monitor.fm_meter import OVERLAP_S, PIECE_S, FmMeter, _Piece
+from band2.monitor.quality import Quality
 from band2.monitor.soak import Soak
 from band2.monitor.windows import Excerpt, Gap, GapCause
 from band2.reports.monitor.html import html_report
@@ -62,6 +63,31 @@ def test_the_average_is_graded_in_steps_and_dropped_if_it_restarts_meanwhile(mon
     display.grade_average(lambda: pauses.append(restarted and display.reset_average()))
     assert len(pauses) == 1 if restarted else len(pauses) > 4
     assert display.view().reading.duration_s == pytest.approx(0.25 if restarted else 1.25)
+
+
+def test_a_failing_window_is_shown_at_once_although_the_average_passes_and_does_not_restart(monkeypatch):
+    scene = Scene(0.1)
+    excerpt = Excerpt(0.0, 1.25, scene.recording(scene.block() + scene.noise(-110)))
+    monkeypatch.setattr(HandedSource, "excerpt", lambda *arguments: excerpt)
+    display = displayed(*map(window, range(7)), restart=False)
+    display.grade_average(lambda: None)
+    assert (display.view().reading.grade.verdict, display.view().reading.duration_s) == ("pass", 1.25)
+    display.add(window(7, -2))
+    assert display.view().reading is display.latest
+    assert display.view().averaged_s > 1
+
+
+def test_mer_is_measured_again_as_soon_as_half_a_second_has_followed_a_change(monkeypatch):
+    scene = Scene(0.02)
+    noise = scene.recording(scene.noise(-60))
+    monkeypatch.setattr(HandedSource, "excerpt", lambda source, *times_s: Excerpt(*times_s, noise))
+    quality, slow = Quality(HandedSource()), SimpleNamespace(give_way=lambda: None, busy_s=60.0)
+    monkeypatch.setattr("band2.monitor.quality.LONGEST_REST_S", 300.0)
+    ends_s = []
+    for index in range(2, 11):
+        quality.analyse(window(index), slow, watched=True, changed_s=0.0 if index < 5 else 1.0)
+        ends_s.append(round(quality.modulation.end_s, 2))
+    assert ends_s == 6 * [0.58] + 3 * [1.58]
 
 
 def test_work_for_the_display_is_not_charged_for_its_pauses(monkeypatch):

@@ -133,7 +133,7 @@ def test_a_grader_that_is_behind_overlaps_less_only_after_a_window_that_fails(
     radio.spur_dbc = spur_dbc
     result = soak(2).result
     assert (result["verdict"], result["windows"][verdict], result["coverage"]) == (verdict, windows, 1)
-    assert len(result["events"]) == (verdict == "fail")
+    assert len(result["events"]) == sum("hardly overlapped" in note for note in result["notes"]) == (verdict == "fail")
 
 
 def test_a_rise_in_level_is_inconclusive_until_the_gain_has_followed(radio, soak, monkeypatch):

@@ -80,6 +80,8 @@ class Display:
         self.serial = 0
         """Rises with every window and gap."""
         self.latest: Window | None = None
+        self.changed_s = 0.0
+        """The end of the last window in which the verdict changed or the margin jumped."""
         self._averaged: deque[_Averaged] = deque()
         self._average: Window | None = None
         self._restarts = 0
@@ -145,6 +147,8 @@ class Display:
         if len(averaged) > 1:
             level_dbc = 10 * np.log10(np.mean([each.power for each in averaged], axis=0, dtype=np.float64) + 1e-30)
         reading = average if average and latest.end_s - average.end_s < OLDEST_READING_S else latest
+        if latest.grade.verdict is Verdict.FAIL and reading.grade.verdict is not Verdict.FAIL:
+            reading = latest
         averaged_s = latest.end_s - (averaged[0].start_s if averaged else latest.start_s)
         return View(latest, reading, averaged_s, level_dbc, hold_dbc, rows)
 
@@ -155,8 +159,10 @@ class Display:
         if before is None or before.grade.system != window.grade.system:
             self._hold_dbc = None
             self._restart()
-        elif self.restart_on_change and self._has_changed(window):
-            self._restart()
+        elif self._has_changed(window):
+            self.changed_s = window.end_s
+            if self.restart_on_change:
+                self._restart()
         self.latest = window
         margin_db = window.grade.worst.margin_db
         self._averaged.append(_Averaged(window.start_s, margin_db, (10 ** (curve.level_dbc / 10)).astype(np.float32)))

@@ -112,7 +112,8 @@ def _quality(monitor: Monitor) -> dict[str, Any]:
         "label": quality.label and printable(quality.label),
         "fm": plain(quality.fm.figures),
         "mer_db": plain(modulation.mer_db) if modulation else None,
-        "age_s": latest.end_s - modulation.time_s if modulation and latest else None,
+        "age_s": latest.end_s - modulation.end_s if modulation and latest else None,
+        "outdated": modulation is not None and modulation.start_s < monitor.display.changed_s,
         "problem": modulation.problem if modulation else None,
         "constellation": _packed(modulation.constellation.copy().view(np.float32)) if modulation else "",
     }

@@ -9,7 +9,10 @@ from band2.errors import InputError
 LEAST_DISK_BYTES = 5_000_000
 """Room for the final reports and a useful log."""
 OVERLAP_SHARE = 1 / 3
-"""Of a window, with the next. That gives six windows a second, and a burst of up to 83 ms lies whole in one of them."""
+"""Of a window, with the next. That gives six windows a second, and a burst of up to 83 ms lies whole in one of them.
+
+It is less only where the computer falls behind during an event.
+"""
 _BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _RADIO, _SOAK = "The radio", "The soak"
 

@@ -30,7 +30,8 @@ MOST_CELLS = 1500
 class Modulation:
     """The latest analysis."""
 
-    time_s: float
+    start_s: float
+    end_s: float
     mer_db: float | None
     constellation: Samples
     problem: str | None
@@ -62,8 +63,10 @@ class Quality:
         self._fm_until_s = end_s
         return True
 
-    def analyse(self, latest: Window, work: BackgroundWork, *, watched: bool) -> None:
-        """Analyse the latest samples, if that is due."""
+    def analyse(self, latest: Window, work: BackgroundWork, *, watched: bool, changed_s: float) -> None:
+        """Analyse the latest samples if that is due, as it is at once when the signal has settled after a change."""
+        if watched and self.modulation and self.modulation.start_s < changed_s <= latest.end_s - MER_S:
+            self._rest_until = self._analysed_s = 0.0
         waited_s = latest.end_s - self._analysed_s
         due = waited_s >= (MER_S if self.modulation is None else WATCHED_EVERY_S if watched else UNWATCHED_EVERY_S)
         name_due = watched and latest.end_s >= max(self._name_due_s, NAME_S)
@@ -81,8 +84,8 @@ class Quality:
         reception = analysis.reception
         blocks = reception.blocks if reception else ()
         cells = np.concatenate([np.zeros(0, np.complex64), *(block.constellation for block in blocks)])
-        shown = cells[:: 1 + len(cells) // MOST_CELLS]
-        self.modulation = Modulation(latest.end_s, analysis.figures.get("mer_db"), shown, analysis.problem)
+        shown, mer_db = cells[:: 1 + len(cells) // MOST_CELLS], analysis.figures.get("mer_db")
+        self.modulation = Modulation(excerpt.start_s, latest.end_s, mer_db, shown, analysis.problem)
         self.label = (reception.label or self.label) if reception else None
 
 

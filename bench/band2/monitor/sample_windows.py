@@ -25,9 +25,9 @@ SHORTEST_WINDOW_S = 0.05
 BREAK_MARGIN_S = 5e-3
 """Left out on each side of a splice: about half of one of the grader's segments, within which it is placed."""
 CATCH_UP_BACKLOG_S, LEAST_OVERLAP_S = 0.8, 0.01
-"""A window that fails takes longer to grade. With this much waiting, the next overlaps it by only that much.
+"""A window that fails takes longer to grade. If the next has already waited this long, it overlaps by only that much.
 
-The event has been found by then, and no sample need be lost. A simulator or a file never gets so far ahead.
+The event has been found by then, and no sample need be lost. A simulator or a file waits for the grader instead.
 """
 FEED_ENDS_S = 3.0
 """How long a feed is waited for at the end. It may be inside a call to a radio that does not answer."""
@@ -138,7 +138,8 @@ class SampleWindows(WindowSource):
                 yield from self._gap_until(run.time_s(min(unbroken_from, end)))
             else:
                 yield from self._counted(window)
-                if window and window.grade.verdict is Verdict.FAIL and self.backlog_s > CATCH_UP_BACKLOG_S:
+                is_behind = run.length - wanted_end > CATCH_UP_BACKLOG_S * rate_hz
+                if is_behind and window and window.grade.verdict is Verdict.FAIL:
                     wanted_end = end + size - math.ceil(LEAST_OVERLAP_S * rate_hz)
 
     def _graded(self, run: SampleRun, first: int, end: int) -> Window | None:

@@ -202,7 +202,7 @@ class Monitor:
         work = BackgroundWork(self._wait_for_grader)
         if self.source.backlog_s < MOST_BACKLOG_S:
             watched = time.monotonic() - max(self._page_seen, self._terminal_seen) < WATCHED_FOR_S
-            self.quality.analyse(latest, work, watched=watched)
+            self.quality.analyse(latest, work, watched=watched, changed_s=self.display.changed_s)
         return self._rest_s(work, 0.0)
 
     def _grade_average(self, latest: Window) -> float:

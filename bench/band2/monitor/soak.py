@@ -27,6 +27,10 @@ _CLICK = (
     "a very short burst from the transmitter. Lower the rate or the computer's load and see whether it goes; with a "
     "receiver that never loses samples unreported, --receiver ideal makes it an event."
 )
+_CAUGHT_UP = (
+    "The computer fell behind during an event, so some windows hardly overlapped. A burst that two of them shared may "
+    "read up to 3 dB low; lower the rate or the computer's load."
+)
 
 Listener = Callable[[str, Period], None]
 """Is told the kind of entry, such as "event" or "event-end", and the period as it then stands."""
@@ -78,6 +82,7 @@ class Soak:
         self._timeline = Timeline(options.step_s)
         self._worst: tuple[float, Grade] | None = None
         self._system: str | None = None
+        self._caught_up = False
         self._common_notes: tuple[str, ...] | None = None
         """What every window says, and so holds for the run. A note on one window counts time from that window."""
 
@@ -117,6 +122,8 @@ class Soak:
         grade = window.grade
         self.gaps.close()
         self._graded_s += window.end_s - max(window.start_s, self._graded_until_s)
+        usual_overlap_s = self._options.window_s - self._options.step_s
+        self._caught_up |= SAME_INSTANT_S < self._graded_until_s - window.start_s < usual_overlap_s / 2
         self._graded_until_s = window.end_s
         self._counts[grade.verdict] += 1
         self._system = grade.system
@@ -147,7 +154,7 @@ class Soak:
             verdict=self._verdict(),
             coverage=self.coverage,
             reasons=tuple(self._reasons()),
-            notes=self._common_notes or (),
+            notes=(*([_CAUGHT_UP] if self._caught_up else []), *(self._common_notes or ())),
             frequency_hz=self._options.frequency_hz,
             system=self._system,
             started=self.started.isoformat(timespec="milliseconds"),

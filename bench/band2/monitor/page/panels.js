@@ -45,7 +45,7 @@ function figure(title, value, remark = "") {
 function fmFigures(fm) {
   const deviation = `${fixed(fm.deviation_hz === null ? null : fm.deviation_hz / 1e3)} kHz`;
   const highest = fm.highest_multiplex_power_dbr === null ? "" : `, highest ${signed(fm.highest_multiplex_power_dbr, 2)}`;
-  const over = fm.complete ? "last 60 s" : `only ${Math.floor(fm.measured_s)} s of 60 s`;
+  const over = fm.complete ? "last 60 s" : `only ${Math.floor(10 * fm.measured_s) / 10} s of 60 s`;
   return [
     figure("Peak deviation", deviation, `highest ${fixed(fm.highest_deviation_hz / 1e3)} kHz`),
     figure("Multiplex power", `${signed(fm.multiplex_power_dbr, 2)} dBr`, over + highest),
@@ -54,7 +54,8 @@ function fmFigures(fm) {
 
 export function showSignal({ quality, latest }) {
   const cells = floatsOf(quality.constellation);
-  const age = quality.age_s > 2 ? `${Math.round(quality.age_s)} s ago` : "";
+  const ago = quality.age_s > 2 ? `${Math.round(quality.age_s)} s ago` : "";
+  const age = quality.outdated ? "before the change" : ago;
   const figures = [
     ...(quality.mer_db === null ? [] : [figure("MER", `${fixed(quality.mer_db)} dB`, age)]),
     ...(quality.problem ? [figure("Receiver", "No lock", quality.problem)] : []),

@@ -104,7 +104,8 @@ def run_rows(result: MonitorResult) -> Iterator[tuple[str, str]]:
 
 
 def _multiplex_power(fm: FmFigures) -> str:
-    over = "the last 60 s" if fm.complete else f"only {math.floor(fm.measured_s)} s of the 60 s that ITU-R BS.412 asks"
+    measured_s = math.floor(10 * fm.measured_s) / 10
+    over = "the last 60 s" if fm.complete else f"only {measured_s:g} s of the 60 s that ITU-R BS.412 asks"
     highest = "" if fm.highest_multiplex_power_dbr is None else f"; highest {fm.highest_multiplex_power_dbr:+.2f} dBr"
     return f"{number(fm.multiplex_power_dbr, '+.2f')} dBr over {over}{highest}"
 
