@@ -1,11 +1,11 @@
 """Output files that appear whole or not at all, and the names of files."""
 
 import os
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 from typing import BinaryIO
 
 from band2.errors import InputError
@@ -78,28 +78,21 @@ def replacing(path: Path, *, write_behind: bool = False) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _written_behind(stream: BinaryIO) -> Iterator[None]:
-    """Linux holds what is written in memory for half a minute, unless it is asked not to."""
-    if sys.platform != "linux":
-        yield
-        return
+    """The system, and then the disk, hold what is written in memory for many seconds unless they are asked not to."""
     done = Event()
 
     def follow() -> None:
-        sent = 0
-        # This advice starts the writing, and leaves in the cache whatever has yet to be written.
-        with suppress(OSError):
-            while not done.wait(_WRITE_BEHIND_S):
-                if (size := os.fstat(stream.fileno()).st_size) > sent:
-                    os.posix_fadvise(stream.fileno(), sent, size - sent, os.POSIX_FADV_DONTNEED)
-                    sent = size
+        while not done.wait(_WRITE_BEHIND_S):
+            os.fsync(stream.fileno())
 
-    follower = Thread(target=follow, name="band2 writing behind", daemon=True)
-    follower.start()
-    try:
-        yield
-    finally:
-        done.set()
-        follower.join()
+    with ThreadPoolExecutor(1, "band2 writing behind") as pool:
+        following = pool.submit(follow)
+        try:
+            yield
+        finally:
+            done.set()
+    # The system reports a failed write to only one call of fsync, so the last one may not hear of it.
+    following.result()
 
 
 def write_file(path: Path, content: str | bytes) -> None:
