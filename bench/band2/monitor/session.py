@@ -27,6 +27,8 @@ MOST_BACKLOG_S = 0.3
 STALE_S = 2.0
 """After about this long with no new window, the last verdict is no longer shown as the present one."""
 _POLL_S = 0.05
+_LONGEST_PAUSE_S = 0.5
+"""Work for the display takes a step after this long, even if the grader has had no rest, unless it has a backlog."""
 _REST_PER_AVERAGE_S = 4.0
 """Grading the average takes at most a fifth of the time."""
 _BEHIND_RATIO, _REST_WHEN_BEHIND = 1.15, 8.0
@@ -190,7 +192,7 @@ class Monitor:
                 rest_s = WATCHED_FOR_S
 
     def _wait_for_grader(self) -> None:
-        self.source.wait_until_idle(self.options.step_s)
+        self.source.wait_until_idle(_LONGEST_PAUSE_S)
         while self.source.backlog_s > MOST_BACKLOG_S and not self._ended.wait(_POLL_S):
             pass
 

@@ -5,6 +5,7 @@ energy lies in one instant. A burst of noise is as wide but lasts longer, and a 
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -151,9 +152,7 @@ class _Whitened:
         return share > DOMINATED_SHARE
 
     def is_clipped_peak(self, place: int) -> bool:
-        own = self.level > CHANNEL_SHARE * np.sort(self.level)[-len(self.level) // 50]
-        signal, rest = (np.abs(self._in_time(self.bins * part)) ** 2 for part in (own, ~own))
-        weight = self.resolution.window_on(self.size) ** 2
+        signal, rest, weight = self._envelopes
         peak = signal[place] / weight[place] > ENVELOPE_PEAK * signal.sum() / weight.sum()
         if not peak or rest[place] > CLIPPED_SHARE * signal[place] or not 0 < place < self.size - 1:
             return False
@@ -161,6 +160,13 @@ class _Whitened:
         # Near an end of the segment, one side is short and its level scatters more.
         shorter_share = min(weight[:place].sum(), weight[place:].sum()) / weight.sum()
         return bool(max(before, after) < (1 + (STEADY_GAIN - 1) / np.sqrt(2 * shorter_share)) * min(before, after))
+
+    @cached_property
+    def _envelopes(self) -> tuple[Powers, Powers, Floats]:
+        """The power against time of the signal's own bins, of the others, and of the window."""
+        own = self.level > CHANNEL_SHARE * np.sort(self.level)[-len(self.level) // 50]
+        signal, rest = (np.abs(self._in_time(self.bins * part)) ** 2 for part in (own, ~own))
+        return signal, rest, self.resolution.window_on(self.size) ** 2
 
     def _in_time(self, bins: Samples) -> Samples:
         return ifft(np.pad(bins.astype(np.complex64), (0, self.size - len(bins))), overwrite=True)
