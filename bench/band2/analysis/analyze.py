@@ -52,13 +52,13 @@ def analyze(
     expected = None if system is None else find_system(system)
     if not isinstance(source, Recording):
         source = open_recording(source)
-    result = receive(source, expected, frequency_hz, limits, progress)
+    result = analyze_reception(source, expected, frequency_hz, limits, progress)
     if result.reception is None:
         return result
     return replace(result, ccdf=channel_ccdf(tune(source, frequency_hz), result.reception.identity))
 
 
-def receive(
+def analyze_reception(
     source: Recording,
     expected: System | None,
     frequency_hz: float | None = None,

@@ -24,6 +24,8 @@ _OVERLAP_MEMORIES = 5.0
 """At code rate R, survivors merge within two or three times memory / (1 − R) steps. This factor leaves a margin."""
 _WINDOWS_AT_ONCE = 512
 """Keeps the path metrics in the processor's cache."""
+_WINDOWS_PER_CALL = 50
+"""The overhead of a numpy call is about that of the work on this many windows."""
 _CERTAIN = 16.0
 _STRIDES_PER_NORMALISATION = 8
 _MOST_MEMORY = 8
@@ -52,7 +54,7 @@ def decode(code: ConvolutionalCode, soft: NDArray[np.floating], *, tail_biting: 
 
     overlap = _overlap(code, blocks)
     # This length balances the cost of a numpy call against that of the overlap.
-    windows = math.ceil(steps / max(_MOST_OVERLAP, math.sqrt(overlap / 50 * len(blocks) * steps)))
+    windows = math.ceil(steps / max(_MOST_OVERLAP, math.sqrt(overlap * len(blocks) * steps / _WINDOWS_PER_CALL)))
     hop = math.ceil(steps / windows)
     if windows == 1 and not tail_biting:
         overlap = code.memory

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from band2.analysis.analyze import receive
+from band2.analysis.analyze import analyze_reception
 from band2.dsp.signal import Samples
 from band2.monitor.background import BackgroundWork
 from band2.monitor.fm_meter import OVERLAP_S, PIECE_S, FmMeter
@@ -76,7 +76,7 @@ class Quality:
         if excerpt is None or not isinstance(excerpt.measured, Recording):
             return
         expected = find_system(latest.grade.system) if latest.grade.system else None
-        analysis = receive(excerpt.measured, expected, progress=lambda share: work.give_way())
+        analysis = analyze_reception(excerpt.measured, expected, progress=lambda share: work.give_way())
         self._rest_until = time.monotonic() + min(REST_PER_BUSY_S * work.busy_s, LONGEST_REST_S)
         self._analysed_s = latest.end_s
         if name_due:
