@@ -32,7 +32,7 @@ _LONGEST_PAUSE_S = 0.5
 _REST_PER_AVERAGE_S = 4.0
 """Grading the average takes at most a fifth of the time."""
 _BEHIND_RATIO, _REST_WHEN_BEHIND = 1.15, 8.0
-"""While windows come this much more slowly than the clock, work for the display rests this many times as long."""
+"""While windows come this much more slowly than the clock, grading the average rests this many times as long."""
 
 
 class Monitor:
@@ -205,20 +205,19 @@ class Monitor:
         if self.source.backlog_s < MOST_BACKLOG_S:
             watched = time.monotonic() - max(self._page_seen, self._terminal_seen) < WATCHED_FOR_S
             self.quality.analyse(latest, work, watched=watched, changed_s=self.display.changed_s)
-        return self._rest_s(work, 0.0)
+        return _POLL_S
 
     def _grade_average(self, latest: Window) -> float:
         work = BackgroundWork(self._wait_for_grader)
         if self.page_is_open and self.source.backlog_s < MOST_BACKLOG_S:
             self.display.grade_average(work.give_way)
-        return self._rest_s(work, _REST_PER_AVERAGE_S)
+        return max(_POLL_S, work.busy_s * (_REST_WHEN_BEHIND if self._is_behind() else _REST_PER_AVERAGE_S))
 
-    def _rest_s(self, work: BackgroundWork, rest_per_second: float) -> float:
+    def _is_behind(self) -> bool:
         """A simulator or a file never has a backlog: on a busy computer it falls behind the clock instead."""
         with self._lock:
             (first_wall_s, first_s), (last_wall_s, last_s) = self._arrivals[0], self._arrivals[-1]
-        behind = last_wall_s - first_wall_s > _BEHIND_RATIO * (last_s - first_s)
-        return max(_POLL_S, work.busy_s * (_REST_WHEN_BEHIND if behind else rest_per_second))
+        return last_wall_s - first_wall_s > _BEHIND_RATIO * (last_s - first_s)
 
 
 def _progress(result: MonitorResult) -> dict[str, object]:
