@@ -1,11 +1,9 @@
 """How quickly the monitor's page follows a simulated transmitter, in headless Chromium on the same computer."""
 
-import re
-import subprocess
-import sys
 import time
 
 from tests.monitor.browser import chromium, resize
+from tests.monitor.process import running
 
 SETTLE_S, COUNTED_S, TURNS = 8, 15, 8
 OVERDRIVE_DB = 8
@@ -45,17 +43,12 @@ def delays_s(page):
 
 def rows(systems=("drm-16qam", "hd-mp11", "ravis-250", "fm")):
     for system in systems:
-        line = f"monitor --radio sim:dut={system} --frequency 98M --port 0 -o page-{system}"
-        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-        with chromium() as page, subprocess.Popen([sys.executable, "-m", "band2", *line.split()], **pipes) as process:
-            try:
-                resize(page, 1366, 768)
-                page.get(re.search(r"http://\S+", process.stderr.readline())[0])
-                time.sleep(SETTLE_S)
-                rate = page.execute_async_script(COUNT_FRAMES, COUNTED_S)
-                # No drive takes a constant envelope over its mask.
-                turns = () if system == "fm" else zip(*delays_s(page), strict=True)
-                spans = [f"{min(each):.2f} to {max(each):.2f}" for each in turns] or ["", ""]
-            finally:
-                process.kill()
+        with chromium() as page, running(f"sim:dut={system}", folder=f"page-{system}") as (_, url):
+            resize(page, 1366, 768)
+            page.get(url)
+            time.sleep(SETTLE_S)
+            rate = page.execute_async_script(COUNT_FRAMES, COUNTED_S)
+            # No drive takes a constant envelope over its mask.
+            turns = () if system == "fm" else zip(*delays_s(page), strict=True)
+            spans = [f"{min(each):.2f} to {max(each):.2f}" for each in turns] or ["", ""]
         yield f"`{system}`", f"{rate:.1f}", *spans

@@ -3,10 +3,7 @@
 import json
 import re
 import signal
-import subprocess
-import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,20 +11,10 @@ import pytest
 from tests.constructed import Scene
 from tests.monitor.browser import chromium, resize, set_drive
 from tests.monitor.made_up import log_of
+from tests.monitor.process import running
 
 DEADLINE_S = 180
 STATION = "<img src=x>&"
-
-
-@contextmanager
-def running(radio, *more):
-    arguments = ["monitor", "--radio", radio, "--frequency", "98M", "--port", "0", "-o", "run", *more]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-m", "band2", *arguments], **pipes) as process:
-        try:
-            yield process, re.search(r"http://127\.0\.0\.1:\d+/", process.stderr.readline())[0]
-        finally:
-            process.kill()
 
 
 def until(condition):
