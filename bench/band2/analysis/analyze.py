@@ -65,7 +65,7 @@ def analyze_reception(
     limits: Sequence[Limit] = (),
     progress: Callable[[float], None] | None = None,
 ) -> Analysis:
-    """Do all that `analyze` does but measure the CCDF, which on a short recording takes as long as the rest."""
+    """Do all that `analyze` does but measure the CCDF, which resamples the recording again at a higher rate."""
     tunings = tune(source, frequency_hz)
     result = Analysis(source.source, signal_frequency_hz(source, frequency_hz), source.signal.duration_s, None)
 

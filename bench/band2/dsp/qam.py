@@ -35,6 +35,7 @@ def orders_among(orders: NDArray[np.integer] | int) -> list[int]:
     >>> orders_among(np.array([16, 0, 4, 16]))
     [4, 16]
     """
+    # There are only two or three, so a pass for each is quicker than counting them all.
     found: list[int] = []
     order = int(np.max(orders, initial=0))
     while order:

@@ -15,6 +15,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 BLOCK_SAMPLES = 1 << 17
 _LEAST_BLOCK_SAMPLES = 1 << 15
+"""Frames shorter than this are joined into blocks. Longer ones are handed on as they are, which saves a copy."""
 _LONG_BLOCK_SAMPLES = 1 << 19
 """Threads that make neighbouring blocks wait for each other where they need the same frame, so long ones are best."""
 _MOST_KEPT_FRAMES = 64

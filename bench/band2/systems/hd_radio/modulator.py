@@ -137,7 +137,7 @@ def looping_pdus(mode: Mode, payload: Payload, station: Station, frames: int) ->
 
 
 def _host(mode: Mode, blocks: Signal, seed: int, amplitude: float, *, shaped: bool) -> Signal:
-    """Return the FM host, at the blocks' rate. Its skirts would set the MER of their innermost subcarriers."""
+    """Return the FM host, at the blocks' rate. Shaping cuts its skirts, which would set the innermost cells' MER."""
     if not shaped:
         return host_signal(blocks.duration_s, blocks.rate_hz, seed).scaled(amplitude)
     host = host_signal(blocks.duration_s, _HOST_RATE_HZ, seed)
