@@ -67,6 +67,12 @@ def plan(tmp_path):
 
 
 @pytest.fixture
+def one_thread(monkeypatch):
+    """Make the peak memory repeatable: how many blocks several threads hold at once depends on their timing."""
+    monkeypatch.setattr("band2.dsp.parallel.MOST_THREADS", 1)
+
+
+@pytest.fixture
 def no_page(monkeypatch):
     """Leave out the HTML report, whose plots cost more than a short point."""
     monkeypatch.setattr("band2.reports.sweep.html.html_report", lambda run: "")

@@ -119,7 +119,7 @@ def test_the_payload_is_never_overwritten(band2):
     assert Path("x.sigmf-data").read_bytes() == b"mine"
 
 
-def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
+def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch, one_thread):
     monkeypatch.setattr(levels, "HELD_SAMPLES", 0)
     peaks = []
     for duration in (0.4, 2, 10):
@@ -128,8 +128,8 @@ def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert recording.signal.length == 24_000_000
-    # Threads may hold a few blocks more or less. Keeping the further 8 s, even as bytes, would take 38 MB.
-    assert peaks[2] < peaks[1] + 16e6
+    # The longer one holds one more block, of 4 MB. Keeping the further 8 s, even as bytes, would take 38 MB.
+    assert peaks[2] < peaks[1] + 6e6
 
 
 def test_standard_output_is_refused_with_a_name_that_works(band2):

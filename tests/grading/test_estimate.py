@@ -75,7 +75,7 @@ def test_a_signal_stays_in_place_when_the_receiver_is_retuned():
     assert estimate.duration_s == pytest.approx(0.1)
 
 
-def test_memory_does_not_grow_with_the_recording():
+def test_memory_does_not_grow_with_the_recording(one_thread):
     scene = Scene(0.2, 192e3)
     loop = Signal.from_array(scene.noise(-40), scene.rate, periodic=True)
 

@@ -35,6 +35,14 @@ def backed_off(signal: Signal, progress: Progress = no_progress, *, ceiling: flo
     >>> backed_off(Signal.from_array(np.array([3 + 4j, 1]), 1.0)).to_array().round(3)
     array([0.535+0.713j, 0.178+0.j   ], dtype=complex64)
     """
+    kept, peak = _kept_with_peak(signal, progress)
+    if ceiling is not None:
+        return kept.scaled(min(ceiling, PEAK) / max(peak * _ROUNDING, min(ceiling, PEAK)))
+    return kept.scaled(PEAK / peak) if peak else kept
+
+
+def _kept_with_peak(signal: Signal, progress: Progress = no_progress) -> tuple[Signal, float]:
+    """Compute the signal once. Return it stored, and its largest magnitude."""
     peak = 0.0
 
     def surveyed() -> Iterator[Samples]:
@@ -44,9 +52,7 @@ def backed_off(signal: Signal, progress: Progress = no_progress, *, ceiling: flo
             yield block
 
     kept = spooled(signal, surveyed(), in_memory=signal.length <= HELD_SAMPLES)
-    if ceiling is not None:
-        return kept.scaled(min(ceiling, PEAK) / max(peak * _ROUNDING, min(ceiling, PEAK)))
-    return kept.scaled(PEAK / peak) if peak else kept
+    return kept, peak
 
 
 class PeakExceededError(Exception):
@@ -58,12 +64,12 @@ def backed_off_by_guess(signal: Signal) -> Signal:
 
     Reading a sample that turns out to be higher raises PeakExceededError.
     """
-    head = np.concatenate(list(signal.cut(0, GUESS_SAMPLES).blocks_ahead()))
-    peak = float(np.abs(head).max()) * GUESS_MARGIN
+    head, head_peak = _kept_with_peak(signal.cut(0, GUESS_SAMPLES))
+    peak = head_peak * GUESS_MARGIN
     gain = np.float32(PEAK / (peak or 1.0))
 
     def fetch(start: int, count: int) -> Samples:
-        samples = head[start : start + count] if start + count <= len(head) else signal.fetch(start, count)
+        samples = (head if start + count <= head.length else signal).fetch(start, count)
         if np.abs(samples).max() > peak:
             raise PeakExceededError
         return samples * gain
