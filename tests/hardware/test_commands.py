@@ -13,6 +13,7 @@ import pytest
 
 from tests.emulators import pluto as pluto_emulator
 from tests.emulators.native import Native
+from tests.signals import default_signals
 
 in_matrix = partial(pytest.param, marks=pytest.mark.matrix)
 
@@ -33,10 +34,7 @@ duration = "0.1s"
 def start(*arguments):
     command = [sys.executable, "-m", "band2", *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    # A shell's background job passes on an ignored SIGINT.
-    return subprocess.Popen(
-        command, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
-    )
+    return subprocess.Popen(command, text=True, preexec_fn=default_signals, **pipes)
 
 
 def transmit(bench):

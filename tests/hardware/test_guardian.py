@@ -16,6 +16,7 @@ from band2_hardware.real.radio import UNGUARDED
 from tests.emulators import pluto as pluto_emulator
 from tests.hardware.benches import tone
 from tests.hardware.processes import PATIENCE_S, eventually, guardian_of, has_ended, is_suspended
+from tests.signals import default_signals
 
 SCRIPT = """
 import os, resource, sys, threading, numpy as np
@@ -52,12 +53,6 @@ exec(sys.stdin.readline())
 @pytest.fixture
 def no_guardian():
     """Here every radio has its guardian."""
-
-
-def default_signals():
-    """A shell's background job passes some on as ignored."""
-    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP, signal.SIGTSTP):
-        signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
